@@ -1,50 +1,52 @@
-//! The most bytes that the runtime counts for each thing it makes. Tests hold them against what real runs allocate.
+//! The most bytes that the runtime counts for each thing it makes, given upper bounds on its sizes.
 
 use super::domain::Count;
 use crate::ir::price::FREE_NAME_BYTES;
+use crate::ir::sizes;
 
-pub(super) const VALUE: u64 = 16;
-pub(super) const CELL: u64 = 16;
-pub(super) const BOUND_METHOD: u64 = 32;
-pub(super) const MAP: u64 = 16;
-pub(super) const CLASS: u64 = 384;
-pub(super) const SHAPE: u64 = 256;
-/// An entry of a class's or a shape's tables.
-pub(super) const ENTRY: u64 = 40;
+pub(super) const VALUE: u64 = sizes::VALUE as u64;
+pub(super) const CELL: u64 = VALUE;
+pub(super) const BOUND_METHOD: u64 = sizes::BOUND_METHOD as u64;
+pub(super) const MAP: u64 = sizes::MAP as u64;
+pub(super) const CLASS: u64 = sizes::CLASS as u64;
+pub(super) const SHAPE: u64 = sizes::SHAPE as u64;
+pub(super) const ENTRY: u64 = sizes::TABLE_ENTRY as u64;
+pub(super) const MOST_INLINE_FIELDS: u64 = sizes::MOST_INLINE_FIELDS as u64;
 /// One item's share of all the buffers that an array or an object goes through as it doubles.
 pub(super) const GROWN_ITEM: u64 = 80;
 /// The same for an entry of a map.
 pub(super) const GROWN_ENTRY: u64 = 208;
 /// A task, and the first task's own record, without their stacks and globals.
 pub(super) const TASK: u64 = 768;
-/// The most fields that an object without a fixed layout is given room for in its own cell.
-pub(super) const MOST_INLINE_FIELDS: u64 = 15;
 
-const FRAME: u64 = 24;
-const HEADER: u64 = 16;
-const ARRAY_HEADER: u64 = 32;
-const BUFFERED_FROM: u64 = 200;
+const HEADER: u64 = sizes::HEADER as u64;
 
-/// The registers of a frame, with the room that a call from it needs.
 pub(super) fn slots(registers: u32) -> u64 {
-    u64::from(registers) + 2
+    sizes::frame_slots(registers).into()
 }
 
-/// What an allocation of this size is counted as. It never falls as the size rises.
+/// Applies a rule of `sizes` that never falls as its argument rises. Those rules saturate, so a count that is close to
+/// doing so is unknown.
+fn by_rule(rule: fn(usize) -> usize, count: Count) -> Count {
+    let result = usize::try_from(count.0).ok().map(rule).filter(|&result| result < usize::MAX - sizes::GRANULE);
+    result.map_or(Count::UNKNOWN, Count::of)
+}
+
 fn rounded(bytes: Count) -> Count {
-    match bytes.0 {
-        0..=256 => Count(bytes.0.next_multiple_of(16)),
-        257..=2016 => Count((bytes.0 + bytes.0 / 4).min(2016)),
-        _ => bytes + 24,
-    }
+    by_rule(sizes::rounded, bytes)
 }
 
 pub(super) fn string(length: Count) -> Count {
-    if length.0 < BUFFERED_FROM { rounded(length + HEADER) } else { rounded(length * 2 + HEADER) + 32 }
+    if length < Count::of(sizes::BUFFERED_FROM) {
+        rounded(length + HEADER)
+    } else {
+        rounded(Count(HEADER + 8)) + rounded(length * 2 + HEADER)
+    }
 }
 
+/// An empty array takes more than one of a single item.
 pub(super) fn array(length: Count) -> Count {
-    rounded(length.max(Count(2)) * VALUE) + ARRAY_HEADER
+    by_rule(sizes::array, length).max(Count::of(sizes::array(0)))
 }
 
 /// An object or a closure.
@@ -70,8 +72,8 @@ pub(super) fn data(size: Count, has_fixed_layouts: bool) -> Count {
 
 /// A stack that has grown, by halves, to hold this many slots and frames.
 pub(super) fn stack(slots: Count, frames: Count) -> Count {
-    let capacity = |needed: Count| needed + needed.over(2) + 4;
-    capacity(slots) * VALUE + capacity(frames) * FRAME
+    let capacity = |needed| by_rule(sizes::grown_stack, needed);
+    capacity(slots) * VALUE + capacity(frames) * Count::of(sizes::FRAME)
 }
 
 /// The record of a fault that ends a task: a message that quotes a few values and names, and a trace.

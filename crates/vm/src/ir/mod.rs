@@ -15,6 +15,7 @@ mod optimize;
 pub(crate) mod price;
 mod refusal;
 mod rules;
+pub(crate) mod sizes;
 mod text;
 mod verify;
 

@@ -5,15 +5,12 @@
 
 use super::memory::{Marker, Spare, Trace};
 use super::{Closure, Gc, Instance, Machine, Name, Stop, Value};
+use crate::ir::sizes::{self, DEFAULT_INLINE_FIELDS, MOST_INLINE_FIELDS, TABLE_ENTRY};
 use crate::ir::{Binding, ClassId, Equality, Family, Instruction, Layout, NameId, Operand, Register};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-/// The most fields that an object without a fixed layout keeps in its own cell.
-const MOST_INLINE: usize = 15;
-/// The inline slots of a class whose methods set no fields.
-const DEFAULT_INLINE: usize = 3;
 /// How many objects outgrow their cells before their class makes new ones larger.
 const OUTGROWN_BEFORE_RESIZING: u32 = 8;
 
@@ -91,7 +88,7 @@ impl Class {
         for method in self.methods.borrow().values().take(64) {
             for step in method.code().function().steps.iter().take(256) {
                 if let Instruction::SetField { object: Operand::Register(Register(0)), name, .. } = step.instruction
-                    && names.len() < MOST_INLINE
+                    && names.len() < MOST_INLINE_FIELDS
                 {
                     names.insert(name);
                 }
@@ -112,7 +109,7 @@ impl Gc<Class> {
             Layout::Fixed => (self.declared.clone(), declared, declared),
             Layout::Sealed | Layout::Open => {
                 let expected = declared.max(self.expected_fields.get()).max(self.fields_set_by_methods().len());
-                (Rc::default(), 0, if expected == 0 { DEFAULT_INLINE } else { expected.min(MOST_INLINE) })
+                (Rc::default(), 0, if expected == 0 { DEFAULT_INLINE_FIELDS } else { expected.min(MOST_INLINE_FIELDS) })
             }
         };
         let children = RefCell::default();
@@ -126,7 +123,7 @@ impl Gc<Class> {
     pub(super) fn note_outgrown(self, machine: &mut Machine, shape: Gc<Shape>) -> Result<(), Stop> {
         self.expected_fields.update(|expected| expected.max(shape.len()));
         let is_current = self.first_shape.get().is_some_and(|first| first.inline == shape.inline);
-        if is_current && shape.inline < MOST_INLINE && shape.len() == shape.inline + 1 {
+        if is_current && shape.inline < MOST_INLINE_FIELDS && shape.len() == shape.inline + 1 {
             self.outgrown.update(|count| count + 1);
             if self.outgrown.get() == OUTGROWN_BEFORE_RESIZING {
                 self.outgrown.set(0);
@@ -153,12 +150,12 @@ impl Trace for Class {
     }
 
     fn owned_bytes(&self) -> usize {
-        self.methods.borrow().len() * BYTES_PER_ENTRY + (self.declared.borrow().names.len() + 2) * BYTES_PER_ENTRY
+        self.methods.borrow().len() * TABLE_ENTRY + (self.declared.borrow().names.len() + 2) * TABLE_ENTRY
     }
 }
 
-/// What one entry of a hash table, or of a list with an index, is counted as.
-pub(super) const BYTES_PER_ENTRY: usize = 40;
+const _: () = assert!(Gc::<Class>::BYTES + 2 * TABLE_ENTRY <= sizes::CLASS);
+const _: () = assert!(Gc::<Shape>::BYTES + 3 * TABLE_ENTRY <= sizes::SHAPE);
 
 /// Field names in order. A chain of shapes shares one list, and each shape uses a prefix of it.
 #[derive(Default)]
@@ -287,7 +284,7 @@ impl Trace for Shape {
     }
 
     fn owned_bytes(&self) -> usize {
-        (3 + if self.copied_names { self.length } else { 0 }) * BYTES_PER_ENTRY
+        (3 + if self.copied_names { self.length } else { 0 }) * TABLE_ENTRY
     }
 
     fn forget_dead(&self) {

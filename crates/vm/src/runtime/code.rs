@@ -6,7 +6,7 @@
 
 use super::memory::{Marker, VALUE_BYTES};
 use super::{Class, Gc, Instance, Native, Shape};
-use crate::ir::{Function, FunctionId, Instruction, Kind, Kinds, Step};
+use crate::ir::{Function, FunctionId, Instruction, Kind, Kinds, Step, sizes};
 use std::cell::{Cell, OnceCell};
 use std::ptr::NonNull;
 
@@ -152,11 +152,6 @@ impl From<&Code> for CodeRef {
 }
 
 impl Code {
-    /// The slots of a frame that has this many registers.
-    pub const fn slots_for(registers: u32) -> u32 {
-        registers + 2
-    }
-
     pub(super) fn new(instance: Gc<Instance>, id: FunctionId) -> Self {
         let function = &instance.module().functions[id.index()];
         Self {
@@ -166,7 +161,7 @@ impl Code {
             urgency: Cell::new(0),
             parameters: function.parameters,
             captures: function.captures,
-            slots: Self::slots_for(function.registers),
+            slots: sizes::frame_slots(function.registers),
             id,
             instance,
             function: function.into(),

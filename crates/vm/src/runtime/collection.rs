@@ -1,9 +1,9 @@
 //! When to collect, and where the roots are.
 
-use super::class::BYTES_PER_ENTRY;
 use super::memory::{AnyGc, Heap};
 use super::{Activation, Machine, Stop, Value};
 use crate::ir::liveness::Liveness;
+use crate::ir::sizes;
 use rustc_hash::FxHashMap;
 
 /// After this many collections in a row that free almost nothing, the run is out of memory rather than crawling on.
@@ -44,7 +44,7 @@ impl Machine {
             self.refill(bytes)?;
             return self.heap.bump(bytes).ok_or(Stop::OutOfMemory);
         }
-        self.with_room(Heap::rounded(bytes), |heap| heap.allocate_large(bytes))
+        self.with_room(sizes::large(bytes), |heap| heap.allocate_large(bytes))
     }
 
     /// Makes sure that the next small allocation of this size needs no more than a bump.
@@ -111,7 +111,7 @@ impl Machine {
         self.instances.iter().for_each(|&instance| marker.managed(instance));
         for (name, &global) in &self.shared_globals {
             marker.managed(global);
-            marker.live_bytes += name.len() + BYTES_PER_ENTRY;
+            marker.live_bytes += name.len() + sizes::TABLE_ENTRY;
         }
         for &(global, initial) in &self.task_globals {
             marker.managed(global);

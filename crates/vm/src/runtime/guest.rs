@@ -8,6 +8,7 @@
 
 use super::memory::Names;
 use super::*;
+use crate::ir::sizes;
 use crate::ir::{ClassId, Layout};
 use std::any::{Any, TypeId};
 use std::io::{BufRead, Read};
@@ -80,7 +81,7 @@ impl Machine {
 
     /// An array of `length` items, each made from its position. It checks the cap, then charges for the items.
     pub fn array_of(&mut self, length: usize, mut item: impl FnMut(usize) -> Value) -> Result<Array, Stop> {
-        self.require_room(Array::bytes_for(length))?;
+        self.require_room(sizes::array(length))?;
         self.charge(length as u64)?;
         let array = Array::with_capacity(self, length)?;
         (0..length).try_for_each(|position| array.push(self, item(position)))?;

@@ -1,8 +1,8 @@
 //! A module joined to one machine: its names interned, its constants made, its globals and imports resolved.
 
-use super::class::BYTES_PER_ENTRY;
 use super::memory::{Marker, Trace};
 use super::*;
+use crate::ir::sizes::TABLE_ENTRY;
 use crate::ir::{self, ClassId, Constant, ConstantId, FunctionId, GlobalId, ImportId, Initial, NameId, Role, Scope};
 use std::any::Any;
 use std::cell::{Cell, OnceCell};
@@ -353,7 +353,7 @@ impl Machine {
     }
 
     pub fn share_global(&mut self, name: &str, cell: Gc<GlobalCell>) -> Result<(), Stop> {
-        self.reserve(name.len() + BYTES_PER_ENTRY)?;
+        self.reserve(name.len() + TABLE_ENTRY)?;
         self.shared_globals.insert(name.to_owned(), cell);
         Ok(())
     }

@@ -1,16 +1,12 @@
 //! Growable arrays. A short one starts with its items in its own cell, and moves them out when it outgrows that.
 
 use super::{Heap, Marker, VALUE_BYTES, handle};
-use crate::ir::{Kinds, TypeId};
+use crate::ir::{Kinds, TypeId, sizes};
 use crate::runtime::{Machine, Stop, Value};
 use std::cell::Cell;
 use std::mem::offset_of;
 use std::ptr;
 
-/// The most items that an array holds in its own cell.
-const MOST_INLINE: usize = 14;
-/// What an array that starts empty has room for, since it is about to be appended to.
-const ROOM_WHEN_EMPTY: usize = 2;
 const UNTYPED: u32 = u32::MAX;
 
 #[repr(C)]
@@ -24,6 +20,8 @@ pub(crate) struct Header {
     accepts: Cell<Kinds>,
     moved_out: Cell<bool>,
 }
+
+const _: () = assert!(size_of::<Header>() <= sizes::ARRAY_HEADER);
 
 handle! {
     /// Handles are equal if they are the same object.
@@ -43,15 +41,7 @@ impl Array {
     /// The capacity of an array that is made for this many items in one cell, if it is.
     #[inline(always)]
     pub fn inline_capacity(length: usize) -> Option<usize> {
-        (length <= MOST_INLINE).then_some(if length == 0 { ROOM_WHEN_EMPTY } else { length })
-    }
-
-    /// What an array that is made for this many items adds to the heap.
-    pub fn bytes_for(length: usize) -> usize {
-        match Self::inline_capacity(length) {
-            Some(capacity) => Self::HEADER_BYTES + capacity * VALUE_BYTES,
-            None => Heap::rounded(length.saturating_mul(VALUE_BYTES)).saturating_add(Self::HEADER_BYTES),
-        }
+        sizes::inline_items(length)
     }
 
     /// # Safety

@@ -26,10 +26,11 @@ pub(super) struct Managed<T: ?Sized> {
     pub value: T,
 }
 
+/// The system allocator's header, and the entry in the heap's list.
+const OVERHEAD: usize = 32;
+
 impl Managed<dyn Trace> {
     pub fn bytes(&self) -> usize {
-        // The system allocator's header, and the entry in the heap's list.
-        const OVERHEAD: usize = 32;
         size_of_val(self) + self.value.owned_bytes() + OVERHEAD
     }
 }
@@ -73,6 +74,9 @@ impl<T: Trace + 'static> Gc<T> {
 }
 
 impl<T> Gc<T> {
+    /// What such a value is counted as, apart from the memory that it owns.
+    pub const BYTES: usize = size_of::<Managed<T>>() + OVERHEAD;
+
     /// # Safety
     /// The address must have come from [`Gc::address`] for this type.
     #[inline(always)]

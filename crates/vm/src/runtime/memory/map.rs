@@ -5,7 +5,7 @@
 
 use super::string::HASHER;
 use super::{Heap, Marker, Str, handle};
-use crate::ir::Kind;
+use crate::ir::{Kind, sizes};
 use crate::runtime::{Machine, Stop, Value};
 use std::cell::Cell;
 use std::mem::offset_of;
@@ -71,6 +71,8 @@ pub(crate) struct Header {
     capacity: Cell<u32>,
     entries: Cell<*mut Entry>,
 }
+
+const _: () = assert!(size_of::<Header>() <= sizes::MAP);
 
 handle! {
     /// Handles are equal if they are the same object.

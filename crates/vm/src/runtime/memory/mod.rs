@@ -37,6 +37,7 @@ pub(crate) use string::{Name, Names, Str};
 use super::Value;
 
 pub(crate) const VALUE_BYTES: usize = size_of::<Value>();
+const _: () = assert!(VALUE_BYTES == crate::ir::sizes::VALUE);
 
 /// Declares a copyable handle to an object that starts with `$header`.
 macro_rules! handle {

@@ -1,6 +1,7 @@
 //! Objects with shapes, closures, cells and bound methods.
 
 use super::{Gc, Heap, Marker, VALUE_BYTES, handle};
+use crate::ir::sizes;
 use crate::runtime::{Class, Code, Machine, Name, Shape, Stop, Value};
 use std::cell::Cell;
 use std::mem::offset_of;
@@ -18,6 +19,9 @@ handle! {
     /// Handles are equal if they are the same object.
     Object(ObjectHeader)
 }
+
+const _: () = assert!(size_of::<ObjectHeader>() <= sizes::HEADER && size_of::<ClosureHeader>() <= sizes::HEADER);
+const _: () = assert!(Bound::BYTES <= sizes::BOUND_METHOD);
 
 /// The room in an overflow buffer that holds this many fields.
 fn overflow_capacity(fields: usize) -> usize {

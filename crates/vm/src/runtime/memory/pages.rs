@@ -3,11 +3,11 @@
 //! A page records which of its cells were marked, and nothing else: the allocator takes the runs between marked cells,
 //! so dead objects are never visited. Cells are aligned to 16 bytes and large objects are not, which tells them apart.
 
+use crate::ir::sizes::GRANULE;
 use std::alloc::{self, Layout};
 use std::ptr::{self, NonNull};
 
 pub(super) const PAGE_BYTES: usize = 16 << 10;
-const GRANULE: usize = 16;
 const FIRST_CELL: usize = size_of::<PageHeader>();
 /// What a page has room for.
 pub(super) const PAGE_ROOM: usize = PAGE_BYTES - FIRST_CELL;
@@ -181,15 +181,10 @@ pub(super) struct Large {
 impl Large {
     pub const ALIGNMENT: usize = GRANULE;
 
-    /// The size that an object is counted as.
-    pub fn rounded(bytes: usize) -> usize {
-        bytes.saturating_add(size_of::<usize>() + GRANULE - 1) & !(GRANULE - 1)
-    }
-
-    /// `bytes` must come from `rounded`.
+    /// `bytes` must come from [`crate::ir::sizes::large`].
     pub fn new(bytes: usize) -> Option<Self> {
         let layout = Layout::from_size_align(bytes, GRANULE).ok()?;
-        // SAFETY: `rounded` is never zero.
+        // SAFETY: such a size is never zero.
         let start = NonNull::new(unsafe { alloc::alloc(layout) })?.cast::<usize>();
         // SAFETY: just allocated.
         unsafe { start.write(bytes) };

@@ -63,7 +63,7 @@ impl Regions {
         self.span.len()
     }
 
-    /// `bytes` must come from [`Large::rounded`].
+    /// `bytes` must come from [`crate::ir::sizes::large`].
     pub fn cut(&mut self, bytes: usize) -> Option<Large> {
         let start = NonNull::new(self.span.start as *mut usize).filter(|_| bytes <= self.room())?;
         self.span.start += bytes;

@@ -4,7 +4,7 @@
 //! into one is good only until the next call.
 
 use super::{Marker, VALUE_BYTES};
-use crate::ir::{Operand, Register, Window};
+use crate::ir::{Operand, Register, Window, sizes};
 use crate::runtime::code::Operation;
 use crate::runtime::{Code, Machine, Stop, Value};
 use std::ptr::{self, NonNull};
@@ -17,6 +17,8 @@ pub(crate) struct Frame {
     pub operation: *const Operation,
     pub base: *mut Value,
 }
+
+const _: () = assert!(size_of::<Frame>() <= sizes::FRAME);
 
 /// A function that is running, in a frame or in compiled code, at some instruction.
 #[derive(Clone, Copy)]
@@ -192,7 +194,7 @@ impl Stack {
 
     /// The capacities that holding this many slots and frames calls for.
     fn capacities_for(&self, slots: usize, frames: usize) -> (usize, usize) {
-        let grown = |has: usize, needs: usize| if needs > has { needs.max(has + has / 2 + 4) } else { has };
+        let grown = |has: usize, needs: usize| if needs > has { needs.max(sizes::grown_stack(has)) } else { has };
         (grown(self.slots.capacity(), slots), grown(self.frames.capacity(), frames))
     }
 

@@ -5,6 +5,7 @@
 //! constant number of times.
 
 use super::{Marker, handle, pages};
+use crate::ir::sizes::{self, BUFFERED_FROM};
 use crate::runtime::{Machine, Stop};
 use std::borrow::Borrow;
 use std::cell::Cell;
@@ -12,9 +13,6 @@ use std::collections::HashSet;
 use std::hash::{Hash, Hasher};
 use std::sync::LazyLock;
 use std::{ptr, slice};
-
-/// The least length at which a joined string gets a buffer.
-const BUFFERED_FROM: usize = 200;
 
 const LITERAL: u8 = 1;
 const BUFFERED: u8 = 2;
@@ -40,6 +38,8 @@ struct Buffer {
     filled: usize,
     capacity: usize,
 }
+
+const _: () = assert!(size_of::<Header>() <= sizes::HEADER && size_of::<Buffer>() <= sizes::HEADER);
 
 handle! {
     /// Handles are equal if they are the same object; compare `bytes` for content.

@@ -1,8 +1,8 @@
 //! Fields and methods.
 
 use super::expect;
+use crate::ir::sizes::TABLE_ENTRY;
 use crate::ir::{Binding, Family, Layout, Missing};
-use crate::runtime::class::BYTES_PER_ENTRY;
 use crate::runtime::code::{Seen, Site};
 use crate::runtime::*;
 
@@ -113,7 +113,7 @@ impl Machine {
 
     /// Compilers finish a class before they use it, so a change after that may be slow.
     fn before_changing(&mut self, class: Gc<Class>, methods: usize) -> Result<(), Stop> {
-        self.reserve(methods * BYTES_PER_ENTRY)?;
+        self.reserve(methods * TABLE_ENTRY)?;
         if class.observed.take() {
             self.discard_caches();
         }

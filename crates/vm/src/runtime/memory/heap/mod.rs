@@ -13,13 +13,10 @@ use super::pages::{self, Chunk, Large, PAGE_BYTES, PAGE_ROOM, Page, PageList};
 use super::regions::Regions;
 use super::spares::Spares;
 use super::{Marker, Trace};
+use crate::ir::sizes::{self, CELLS as CELL_BYTES};
 use reserve::Reserve;
 use std::ptr::NonNull;
 
-const CELL_BYTES: [usize; 27] = [
-    16, 32, 48, 64, 80, 96, 112, 128, 144, 160, 176, 192, 208, 224, 240, 256, 320, 384, 448, 512, 640, 768, 896, 1072,
-    1344, 1616, 2016,
-];
 const CLASSES: usize = CELL_BYTES.len();
 /// The least that is allocated between two collections.
 const LEAST_GROWTH: usize = 512 << 10;
@@ -100,16 +97,7 @@ impl Heap {
     /// The size class for an object, and the size of its cells.
     #[inline(always)]
     pub fn class_for(bytes: usize) -> Option<(usize, usize)> {
-        if bytes <= 256 {
-            let class = bytes.saturating_sub(1) / 16;
-            return Some((class, class * 16 + 16));
-        }
-        CELL_BYTES.iter().copied().enumerate().skip(16).find(|&(_, cell)| cell >= bytes)
-    }
-
-    /// The size that an object is counted as.
-    pub fn rounded(bytes: usize) -> usize {
-        Self::class_for(bytes).map_or_else(|| Large::rounded(bytes), |(_, cell)| cell)
+        sizes::class_for(bytes)
     }
 
     /// Memory from the current run, if that has room.
@@ -169,7 +157,7 @@ impl Heap {
     }
 
     pub fn allocate_large(&mut self, bytes: usize) -> Option<usize> {
-        let bytes = Large::rounded(bytes);
+        let bytes = sizes::large(bytes);
         self.commit(bytes)?;
         let at_hand = self.regions.cut(bytes).or_else(|| self.spares.take(bytes));
         let Some(large) = at_hand.or_else(|| Large::new(bytes)) else {
