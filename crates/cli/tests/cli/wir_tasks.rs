@@ -262,4 +262,9 @@ fn a_manifest_may_come_from_windows() {
         project.0.write("kit/container.yml", bytes);
         project.invoke(&[]).run().expect_status(0).expect_stdout("1\n");
     }
+    let kit = project.0.as_ref().join("kit");
+    fs::rename(kit.join("container.yml"), kit.join("container.YML")).expect("the manifest is renamed");
+    project.invoke(&[]).run().expect_status(0).expect_stdout("1\n");
+    project.0.write("kit/container.YML", b"name: kit\r\n# caf\xE9\r\n");
+    project.invoke(&[]).run().expect_status(65).expect_in_stderr("0xe9 is not UTF-8").expect_in_stderr("line 2");
 }

@@ -1,9 +1,9 @@
 //! Tells which instruction set a file is in: by its content where that is certain, and otherwise by its name.
 
-use super::{LoadOptions, encoding};
+use super::LoadOptions;
 use crate::assembly::{self, Listing};
 use crate::ir::{Refusal, limits};
-use crate::isa::{FRONT_ENDS, ForeignSource, FrontEnd, Likeness};
+use crate::isa::{FRONT_ENDS, ForeignSource, FrontEnd, Likeness, encoding};
 use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::path::Path;
@@ -38,6 +38,7 @@ pub(super) fn prepare(content: &[u8]) -> Result<Cow<'_, [u8]>, Refusal> {
 
 /// Turns assembly text that has been prepared into a file.
 pub(super) fn assemble(text: &[u8]) -> Result<(AnyFrontEnd, Vec<u8>), Refusal> {
+    let text = &*encoding::line_feeds(text);
     let listing = Listing::parse(encoding::utf8(text)?)?;
     let front_end = named(assembly::instruction_set_of(text).unwrap_or_default()).map_err(Refusal::new)?;
     let file = front_end.assemble(&listing)?;

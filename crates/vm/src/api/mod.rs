@@ -9,7 +9,6 @@ mod call;
 mod config;
 mod convert;
 mod detect;
-mod encoding;
 mod error;
 mod handle;
 mod host;

@@ -1,6 +1,7 @@
 //! The front ends: one folder for each instruction set, and one line in [`FRONT_ENDS`].
 
 mod casm;
+pub(crate) mod encoding;
 mod he3;
 mod keleusma;
 mod lox;

@@ -48,6 +48,15 @@ fn text_loads_alike_in_every_encoding() {
 }
 
 #[test]
+fn line_endings_change_neither_strings_nor_comments() {
+    for text in ["// note\nprint \"two\nlines\";\n", ".cairn casm 1\n; note\n.function main\npush_int 1\nret\n"] {
+        for ending in ["\r\n", "\r"] {
+            assert_eq!(Module::load(text.replace('\n', ending)).unwrap().ir(), Module::load(text).unwrap().ir());
+        }
+    }
+}
+
+#[test]
 fn a_broken_encoding_is_refused_with_its_line() {
     expect_refusal(Module::load(b"\xFF\xFE\n\0\n\0\0\xD8;\0"), "not valid UTF-16 (line 3)");
     expect_refusal(Module::load(b"\xFF\xFE\0\0;\0\0\0"), "UTF-32");

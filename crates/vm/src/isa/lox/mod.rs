@@ -18,7 +18,7 @@ mod text;
 
 use self::compiler::{CompileError, Mode};
 use self::program::Program;
-use super::{FrontEnd, Likeness, Opcode, Reading};
+use super::{FrontEnd, Likeness, Opcode, Reading, encoding};
 use crate::assembly::Listing;
 use crate::ir::Refusal;
 use crate::runtime;
@@ -28,6 +28,7 @@ const NAME: &str = "lox";
 pub(super) struct Lox;
 
 fn compile(source: &[u8], reading: Reading) -> Result<Program, CompileError> {
+    let source = &*encoding::line_feeds(source);
     let dialect = reading.dialect.unwrap_or_else(|| dialect::detect(source));
     compiler::compile(source, dialect, if reading.interactive { Mode::Prompt } else { Mode::File })
 }

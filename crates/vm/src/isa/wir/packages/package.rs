@@ -11,6 +11,7 @@ use std::process::Command;
 use super::capture::Capture;
 use super::yaml::{Document, Node};
 use crate::ir::Refusal;
+use crate::isa::encoding;
 use crate::isa::wir::types::{Base, Plain, Signature, TYPE_NESTING, Type};
 use crate::isa::wir::workflow::Task;
 
@@ -40,7 +41,7 @@ pub(super) struct Action {
 impl Package {
     /// Takes the folder, or the manifest in it.
     pub fn open(path: &Path) -> Result<Self, String> {
-        let manifest = if path.is_file() { path.to_owned() } else { path.join(MANIFEST) };
+        let manifest = if path.is_file() { path.to_owned() } else { manifest_in(path) };
         let unreadable = |error| format!("cannot read {}: {error}", manifest.display());
         let mut bytes = Vec::new();
         std::fs::File::open(&manifest)
@@ -55,7 +56,8 @@ impl Package {
         if bytes.len() as u64 > MANIFEST_BYTES {
             return Err(Refusal::new("the file is too large"));
         }
-        let document = Document::parse(&text_of(bytes)?)?.ok_or_else(|| Refusal::new("the file is empty"))?;
+        let bytes = encoding::normalize(bytes)?;
+        let document = Document::parse(encoding::utf8(&bytes)?)?.ok_or_else(|| Refusal::new("the file is empty"))?;
         let root = document.root();
         let entrypoint = root.get("entrypoint")?;
         for (owner, supported) in [(root, "ecu"), (entrypoint, "task")] {
@@ -151,20 +153,15 @@ impl Action {
     }
 }
 
-/// Editors on Windows write a byte-order mark, or UTF-16. As in YAML itself, a zero byte gives away the latter.
-fn text_of(bytes: &[u8]) -> Result<String, Refusal> {
-    let wide = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>()).ok()
-    };
-    let text = match bytes {
-        [0xff, 0xfe, ..] | [_, 0, ..] => wide(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, _, ..] => wide(u16::from_be_bytes),
-        _ => String::from_utf8(bytes.to_vec()).ok(),
-    };
-    Ok(text
-        .ok_or_else(|| Refusal::new("the file is neither UTF-8 nor UTF-16"))?
-        .trim_start_matches('\u{feff}')
-        .to_owned())
+/// Whatever the case of its name, as on the systems where case does not count.
+fn manifest_in(folder: &Path) -> PathBuf {
+    let usual = folder.join(MANIFEST);
+    if usual.exists() {
+        return usual;
+    }
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let names = entries.map(|entry| entry.file_name()).filter(|name| name.eq_ignore_ascii_case(MANIFEST));
+    names.min().map_or(usual, |name| folder.join(name))
 }
 
 fn list<'a>(owner: Node<'a>, key: &str) -> Result<Vec<Node<'a>>, Refusal> {

@@ -4,7 +4,7 @@ use crate::ir::Refusal;
 use std::borrow::Cow;
 
 /// The content as UTF-8 if it is marked as such or is UTF-16, and otherwise as it is.
-pub(super) fn normalize(content: &[u8]) -> Result<Cow<'_, [u8]>, Refusal> {
+pub(crate) fn normalize(content: &[u8]) -> Result<Cow<'_, [u8]>, Refusal> {
     // Without a mark, UTF-16 shows in its first character, which is ASCII in every text format.
     let unmarked = |unit| {
         let text = from_utf16(content, unit).ok().filter(|text| !text.contains(&0));
@@ -34,8 +34,18 @@ fn from_utf16(content: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Vec<u8>, Refus
     if rest.is_empty() { Ok(text.into_bytes()) } else { Err(broken(&text)) }
 }
 
+/// The text with each line ended by LF alone. A CR alone ends a line only in a file that has no LF, and whose
+/// first CR is not in a string.
+pub(crate) fn line_feeds(text: &[u8]) -> Cow<'_, [u8]> {
+    let Some(first) = memchr::memchr(b'\r', text) else { return text.into() };
+    if !text.contains(&b'\n') && memchr::memchr_iter(b'"', &text[..first]).count().is_multiple_of(2) {
+        return text.iter().map(|&byte| if byte == b'\r' { b'\n' } else { byte }).collect();
+    }
+    (0..text.len()).filter(|&at| !text[at..].starts_with(b"\r\n")).map(|at| text[at]).collect()
+}
+
 /// The content as text, for a format that cannot hold other bytes.
-pub(super) fn utf8(content: &[u8]) -> Result<&str, Refusal> {
+pub(crate) fn utf8(content: &[u8]) -> Result<&str, Refusal> {
     str::from_utf8(content).map_err(|error| {
         let (before, rest) = content.split_at(error.valid_up_to());
         let message = format!("the byte {:#04x} is not UTF-8; save the file as UTF-8", rest[0]);
