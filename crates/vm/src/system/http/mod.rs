@@ -4,6 +4,8 @@
 //! refuse a body that outgrows its cap. Redirects are followed here rather than by `ureq`, since each needs the grant.
 
 mod address;
+#[cfg(test)]
+mod tests;
 
 use std::fmt::Display;
 use std::io::Read;
@@ -14,7 +16,7 @@ use std::time::Duration;
 
 use ureq::Agent;
 use ureq::http::{self, HeaderMap, HeaderName, HeaderValue, Method, header};
-use ureq::tls::TlsConfig;
+use ureq::tls::{RootCerts, TlsConfig};
 
 use super::{PATIENCE, PIECE_BYTES, denied, excerpt};
 use crate::runtime::{Machine, Stop};
@@ -79,7 +81,7 @@ impl Request {
         machine.check_time()?;
         machine.flush()?;
         let (sender, progress) = mpsc::sync_channel(2);
-        let (agent, address) = (agent(), self.address.clone());
+        let (agent, address) = (agent(RootCerts::WebPki), self.address.clone());
         let worker = Worker { agent: agent.clone(), scopes, sender };
         let thread = thread::Builder::new().name("cairn-http".to_owned());
         thread.spawn(move || worker.run(self)).map_err(|error| failure(&address, error))?;
@@ -117,12 +119,15 @@ fn failure(address: &dyn Display, cause: impl Display) -> Stop {
     Stop::fault(format!("the request to {} failed: {cause}", shown(address)))
 }
 
-/// One for each exchange. It keeps no connection, so it never repeats a request on finding one stale.
-fn agent() -> Agent {
+fn cryptography() -> Arc<rustls::crypto::CryptoProvider> {
     // The successor, AWS-LC, is a C library of many times the build time. What `ring` lacks is post-quantum key
     // exchange, as SECURITY.md says. This is `allow` since earlier releases of rustls 0.23 do not deprecate it.
     #[allow(deprecated)]
-    let cryptography = Arc::new(rustls::crypto::ring::default_provider());
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+/// One for each exchange. It keeps no connection, so it never repeats a request on finding one stale.
+fn agent(roots: RootCerts) -> Agent {
     let config = Agent::config_builder()
         .proxy(None)
         .max_redirects(0)
@@ -131,7 +136,7 @@ fn agent() -> Agent {
         .allow_non_standard_methods(true)
         .timeout_connect(Some(CONNECTING))
         .user_agent(concat!("cairn/", env!("CARGO_PKG_VERSION")))
-        .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(cryptography).build());
+        .tls_config(TlsConfig::builder().root_certs(roots).unversioned_rustls_crypto_provider(cryptography()).build());
     config.build().new_agent()
 }
 
