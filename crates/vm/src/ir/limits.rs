@@ -24,3 +24,5 @@ pub(crate) const REORDERED_OPERANDS: u32 = 1024;
 /// Each becomes two steps, so a few bytes could otherwise stand for thousands.
 pub(crate) const REORDERED_IN_MODULE: usize = 1 << 15;
 pub(crate) const REORDERED_PER_INSTRUCTION: usize = 8;
+/// How many ancestors a class may have, each of which the search for a method may visit.
+pub(crate) const ANCESTORS: usize = 1000;

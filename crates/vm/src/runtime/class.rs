@@ -61,6 +61,13 @@ impl Class {
         }
     }
 
+    /// The start of its name, for a message.
+    pub fn brief_name(&self) -> String {
+        const CHARACTERS: usize = 100;
+        let name = self.name.bytes();
+        String::from_utf8_lossy(&name[..name.len().min(4 * CHARACTERS)]).chars().take(CHARACTERS).collect()
+    }
+
     /// Its position in the table of the module that declared it.
     pub fn id(&self) -> Option<ClassId> {
         self.definition.map(|(_, id)| id)

@@ -24,7 +24,7 @@ pub(crate) trait Language: Any + Send + Sync {
     /// How messages name a value's type.
     fn type_name(&self, value: Value) -> Cow<'static, str> {
         match value.as_object() {
-            Some(object) => object.class().name.text().chars().take(100).collect::<String>().into(),
+            Some(object) => object.class().brief_name().into(),
             None => value.kind().name().into(),
         }
     }

@@ -1,5 +1,6 @@
 //! Every test of the library's public interface, in one executable.
 
+mod breadth;
 mod calls;
 mod host_functions;
 mod loading;

@@ -2,6 +2,7 @@
 //!
 //! Depths are unknown until the whole function has been seen, so recorded instructions name registers symbolically.
 
+use super::breadth;
 use crate::ir::*;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -73,6 +74,8 @@ pub(crate) struct FunctionBuilder {
     origin: Origin,
     /// The cost of a source instruction that has begun, but has recorded nothing yet.
     unrecorded: Option<u32>,
+    /// How many steps the source instruction has recorded.
+    breadth: u32,
 }
 
 impl FunctionBuilder {
@@ -100,6 +103,7 @@ impl FunctionBuilder {
             locals: FxHashMap::default(),
             origin: Origin::default(),
             unrecorded: None,
+            breadth: 0,
         }
     }
 
@@ -107,8 +111,13 @@ impl FunctionBuilder {
     pub fn begin(&mut self, instruction: u32, line: u32, cost: u32) {
         self.settle_cost();
         self.origin = Origin { instruction, line };
-        self.unrecorded = Some(cost);
+        (self.unrecorded, self.breadth) = (Some(cost), 0);
         self.reorderings += limits::REORDERED_PER_INSTRUCTION;
+    }
+
+    /// Adds to the source instruction's cost, for a run that gets as far as what is recorded next.
+    pub fn charge(&mut self, cost: u32) {
+        *self.unrecorded.get_or_insert(0) += cost;
     }
 
     pub(super) fn settle_cost(&mut self) {
@@ -122,7 +131,8 @@ impl FunctionBuilder {
     }
 
     fn record(&mut self, takes: u32, leaves: u32, action: Action) {
-        let cost = self.unrecorded.take().unwrap_or(0);
+        self.breadth = self.breadth.saturating_add(1);
+        let cost = self.unrecorded.take().unwrap_or(0) + u32::from(self.breadth > breadth::FREE);
         if self.recorded.len() >= limits::FUNCTION_INSTRUCTIONS {
             self.refuse("the function has too many instructions");
         } else {

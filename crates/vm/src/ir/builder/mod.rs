@@ -17,6 +17,7 @@
 //! The code is first translated as it stands, one register for each stack position and a copy for each push. Only
 //! then does the optimiser remove copies, so the translation itself cannot confuse a variable with an earlier read.
 
+mod breadth;
 mod function;
 mod operations;
 mod placement;
@@ -137,6 +138,7 @@ impl ModuleBuilder {
             types: self.types.into_iter().collect(),
             ..self.module
         };
+        breadth::surcharge(&mut module);
         if self.optimize {
             module.functions.iter().try_for_each(|function| verify::check_indices(&module, function))?;
             let mut functions = std::mem::take(&mut module.functions);

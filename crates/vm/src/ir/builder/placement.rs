@@ -3,6 +3,7 @@
 //! One pass in reverse postorder is enough: it sees every forward edge into an instruction before the instruction,
 //! and a back edge may not change what was settled.
 
+use super::breadth;
 use super::function::{Action, FROM_BOTTOM, FROM_OPERANDS, FunctionBuilder, Joins, Label, Recorded};
 use crate::ir::flow::reverse_postorder;
 use crate::ir::*;
@@ -147,7 +148,7 @@ impl Placement<'_> {
         let origin = code.recorded[0].origin;
         let initialize = |register| Step {
             instruction: Instruction::Move { output: Register(register), source: Operand::Constant(code.initial) },
-            cost: Cost::default(),
+            cost: Cost { next: (register - code.first_local >= breadth::FREE).into(), ..Cost::default() },
             origin,
             handler: None,
         };

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use indexmap::IndexMap;
+
 use super::kinds::Hierarchy;
 use super::library::{self, VALUE_RECORDS, arguments};
 use super::program::Program;
@@ -22,22 +24,26 @@ pub(super) enum Question {
 }
 
 pub(super) struct Casm {
-    /// For each class, its name and the classes that it descends from, itself included.
-    lineages: Vec<(Box<str>, Vec<usize>)>,
+    /// By the name of each class, those that it descends from, itself included, in the order of the table.
+    lineages: IndexMap<Box<str>, Vec<usize>>,
 }
 
 impl Casm {
     pub fn new(program: &Program, hierarchy: Hierarchy) -> Self {
-        Self {
-            lineages: hierarchy.0.into_iter().map(|(name, kind)| (program.names[name].into(), kind.order)).collect(),
-        }
+        let lineages = hierarchy.0.into_iter().map(|(name, mut kind)| {
+            kind.order.sort_unstable();
+            (program.names[name].into(), kind.order)
+        });
+        Self { lineages: lineages.collect() }
     }
 
     /// Kinds are matched by name, so that a record which one capsule exports is recognised by another.
     fn descends(class: &Class, ancestor: &str) -> bool {
         let Some((instance, id)) = class.definition else { return false };
         instance.language_as::<Self>().is_some_and(|Self { lineages }| {
-            lineages[id.index()].1.iter().any(|&class| *lineages[class].0 == *ancestor)
+            lineages
+                .get_index_of(ancestor)
+                .is_some_and(|ancestor| lineages[id.index()].binary_search(&ancestor).is_ok())
         })
     }
 }
@@ -90,7 +96,7 @@ impl Language for Casm {
 
     fn type_name(&self, value: Value) -> Cow<'static, str> {
         match value.as_object() {
-            Some(object) => object.class().name.text().chars().take(100).collect::<String>().into(),
+            Some(object) => object.class().brief_name().into(),
             None => kind_name(value.kind()).into(),
         }
     }

@@ -188,9 +188,10 @@ fn overlapping_strings_cannot_inflate_a_file() {
     assert_refused(&bytes, "the strings expand");
 }
 
-/// A chain of classes, each with one field, of which every `stride`th has objects.
+/// A chain of classes, each with ten fields, of which every `stride`th has objects.
 fn chain(depth: usize, stride: usize) -> Vec<u8> {
-    let classes = (1..=depth).rev().map(|level| format!(".class C{level} parent=C{}\n.field f Int64\n", level - 1));
+    let fields: String = (0..10).map(|field| format!(".field f{field} Int64\n")).collect();
+    let classes = (1..=depth).rev().map(|level| format!(".class C{level} parent=C{}\n{fields}", level - 1));
     let objects = (0..=depth).step_by(stride).map(|level| format!("NEW C{level}\nPOP\n"));
     specified(&format!("{}RETURN\n{}.class C0", objects.collect::<String>(), classes.collect::<String>()))
 }
@@ -198,6 +199,7 @@ fn chain(depth: usize, stride: usize) -> Vec<u8> {
 #[test]
 fn a_deep_hierarchy_loads_unless_its_layouts_multiply() {
     let load = |bytes: Vec<u8>| File::decode(&bytes).and_then(|file| file.lower(true)).map(drop);
-    assert_eq!(load(chain(4000, 4000)), Ok(()));
-    assert!(load(chain(4000, 1)).unwrap_err().message.contains("inherited ones included"));
+    assert_eq!(load(chain(1000, 1000)), Ok(()));
+    assert!(load(chain(1000, 1)).unwrap_err().message.contains("inherited ones included"));
+    assert!(load(chain(1001, 1001)).unwrap_err().message.contains("type C1001: it has more than 1000 ancestors"));
 }

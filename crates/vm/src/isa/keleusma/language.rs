@@ -33,13 +33,12 @@ impl Language for Semantics {
         let Some(class) = value.as_object().map(Object::class) else {
             return if value.is_nil() { "unit" } else { value.kind().name() }.into();
         };
-        let name = || class.name.text().chars().take(100).collect::<String>();
         match class.family {
             family::TUPLE => "tuple".into(),
             family::FUNCTION => "function".into(),
-            family::STRUCT => format!("struct {}", name()).into(),
-            family::VARIANT => format!("enum {}", name()).into(),
-            _ => name().into(),
+            family::STRUCT => format!("struct {}", class.brief_name()).into(),
+            family::VARIANT => format!("enum {}", class.brief_name()).into(),
+            _ => class.brief_name().into(),
         }
     }
 

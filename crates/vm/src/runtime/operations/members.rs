@@ -97,11 +97,11 @@ impl Machine {
     }
 
     /// Takes a field out of an object without a fixed layout, and says whether it was there.
-    /// It charges for the fields after it.
+    /// It charges for every field: those after it are set again, and the next to be added may copy the others' names.
     pub fn remove_field(&mut self, object: Object, name: Name) -> Result<bool, Stop> {
         let shape = object.shape();
         let Some(slot) = shape.find(name).filter(|_| object.class().layout != Layout::Fixed) else { return Ok(false) };
-        self.charge((object.len() - slot) as u64)?;
+        self.charge(object.len() as u64)?;
         let later: Vec<_> = (slot + 1..object.len()).filter_map(|at| shape.name_of(at).zip(object.slot(at))).collect();
         self.keep_managed(shape.erased());
         later.iter().for_each(|&(_, value)| _ = self.keep(value));

@@ -1,10 +1,20 @@
 //! A module's types: their names, and which is an instance of which.
+//!
+//! Types are numbered so that each one's descendants follow it. A test for a class is then a test of a range, and one
+//! for an interface a search for each of its methods, however large the class and deep the hierarchy.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::ops::Range;
+
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
 
 use super::INSTANCE;
-use crate::ir::{ClassId, Kind, NameId};
+use crate::ir::{ClassId, Kind, NameId, Refusal, limits};
 use crate::runtime::{Class, Value};
+
+/// How many methods an interface may have, inherited ones included. No fuel pays for testing each.
+const INTERFACE_METHODS: usize = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(in crate::isa::he3) struct TypeId(pub u32);
@@ -52,22 +62,76 @@ pub(in crate::isa::he3) struct TypeEntry {
     pub methods: Vec<NameId>,
 }
 
-/// Parents are declared types, and form no cycle.
+struct Declared {
+    entry: TypeEntry,
+    /// Its parent's position.
+    parent: Option<usize>,
+    ancestors: usize,
+    /// How many methods it and its ancestors declare.
+    methods: usize,
+    /// Its own number, then its descendants'.
+    numbers: Range<usize>,
+}
+
 #[derive(Default)]
 pub(in crate::isa::he3) struct Hierarchy {
-    pub declared: HashMap<TypeId, TypeEntry>,
+    /// Parents come before their children.
+    declared: IndexMap<TypeId, Declared>,
     /// The type of each class's objects. Those of any other class are plain `Object`s.
-    pub classes: HashMap<ClassId, TypeId>,
+    pub classes: FxHashMap<ClassId, TypeId>,
+    /// For each method, the numbers of the types that have it, in order.
+    owners: FxHashMap<NameId, Vec<Range<usize>>>,
 }
 
 impl Hierarchy {
+    /// Its parent must have been declared.
+    pub fn declare(&mut self, id: TypeId, entry: TypeEntry) -> Result<(), Refusal> {
+        let parent = entry.parent.and_then(|parent| self.declared.get_index_of(&parent));
+        let above = parent.map(|parent| &self.declared[parent]);
+        let ancestors = above.map_or(0, |above| above.ancestors + 1);
+        let methods = above.map_or(0, |above| above.methods) + entry.methods.len();
+        let refuse =
+            |most, what| Err(Refusal::new(format!("type {:.100}: it has more than {most} {what}", entry.name)));
+        if ancestors > limits::ANCESTORS {
+            return refuse(limits::ANCESTORS, "ancestors, which nests too deeply");
+        }
+        if entry.is_interface && methods > INTERFACE_METHODS {
+            return refuse(INTERFACE_METHODS, "methods, which is too many for an interface");
+        }
+        self.declared.insert(id, Declared { entry, parent, ancestors, methods, numbers: 0..0 });
+        Ok(())
+    }
+
+    /// Numbers the types, once all are declared.
+    pub fn finish(&mut self) {
+        let mut sizes = vec![1; self.declared.len()];
+        for (position, declared) in self.declared.values().enumerate().rev() {
+            declared.parent.inspect(|&parent| sizes[parent] += sizes[position]);
+        }
+        // The next number among the children of each type, or among the types without a parent.
+        let mut next = HashMap::new();
+        for (position, declared) in self.declared.values_mut().enumerate() {
+            let number = next.entry(declared.parent).or_insert(0);
+            declared.numbers = *number..*number + sizes[position];
+            *number = declared.numbers.end;
+            next.insert(Some(position), declared.numbers.start + 1);
+            for &method in &declared.entry.methods {
+                self.owners.entry(method).or_default().push(declared.numbers.clone());
+            }
+        }
+        for owners in self.owners.values_mut() {
+            owners.sort_unstable_by_key(|numbers| numbers.start);
+            owners.dedup_by(|overriding, ancestor| overriding.start < ancestor.end);
+        }
+    }
+
     pub fn name(&self, id: TypeId) -> &str {
-        self.declared.get(&id).map(|entry| entry.name.as_str()).or(id.reserved_name()).unwrap_or_default()
+        self.declared.get(&id).map(|declared| declared.entry.name.as_str()).or(id.reserved_name()).unwrap_or_default()
     }
 
     /// The bytes of the longest name that the module gives a type.
     pub fn longest_name(&self) -> usize {
-        self.declared.values().map(|entry| entry.name.len()).max().unwrap_or(0)
+        self.declared.values().map(|declared| declared.entry.name.len()).max().unwrap_or(0)
     }
 
     /// Null has none. An array or a task is just an `Object`.
@@ -89,22 +153,16 @@ impl Hierarchy {
     /// A class has an interface if it has all the interface's methods: no table says so.
     pub fn is_instance(&self, class: &Class, wanted: TypeId) -> bool {
         let own = self.type_of_class(class);
-        if self.lineage(own).any(|id| id == wanted) {
-            return true;
-        }
-        if class.family != INSTANCE || !self.declared.get(&wanted).is_some_and(|entry| entry.is_interface) {
-            return false;
-        }
-        let available: HashSet<_> = self.methods(own).collect();
-        self.methods(wanted).all(|method| available.contains(method))
-    }
-
-    /// The type, then its ancestors short of `Object`.
-    fn lineage(&self, id: TypeId) -> impl Iterator<Item = TypeId> {
-        std::iter::successors(Some(id), |id| self.declared.get(id)?.parent)
-    }
-
-    fn methods(&self, id: TypeId) -> impl Iterator<Item = &NameId> {
-        self.lineage(id).filter_map(|id| self.declared.get(&id)).flat_map(|entry| &entry.methods)
+        let Some((own, wanted)) = self.declared.get(&own).zip(self.declared.get(&wanted)) else { return own == wanted };
+        let number = own.numbers.start;
+        let has = |method| {
+            let owners: &[Range<usize>] = &self.owners[method];
+            owners
+                .get(owners.partition_point(|numbers| numbers.end <= number))
+                .is_some_and(|first| first.start <= number)
+        };
+        let lineage = std::iter::successors(Some(wanted), |declared| Some(&self.declared[declared.parent?]));
+        let mut methods = lineage.flat_map(|declared| &declared.entry.methods);
+        wanted.numbers.contains(&number) || class.family == INSTANCE && wanted.entry.is_interface && methods.all(has)
     }
 }

@@ -53,7 +53,7 @@ impl Language for Semantics {
             View::String(string) => text.push(string.bytes()),
             View::Array(array) => write!(text, "<{}[{}]>", self.element_name(array), array.len()),
             View::Object(object) if object.class().family == INSTANCE => {
-                write!(text, "<{}>", object.class().name.text())
+                [b"<", object.class().name.bytes(), b">"].into_iter().for_each(|piece| text.push(piece));
             }
             View::Object(wrapper) => {
                 text.push(wrapper.class().name.bytes());
@@ -72,8 +72,10 @@ impl Language for Semantics {
         let own = self.hierarchy.type_of(value).map_or("null", |id| self.hierarchy.name(id));
         Cow::Owned(match value.view() {
             View::Array(array) => format!("{}[]", brief(self.element_name(array))),
-            View::Object(object) if object.class().family == Wrapper::Box.family() => format!("a box of {own}"),
-            View::Object(object) => brief(&object.class().name.text()),
+            View::Object(object) if object.class().family == Wrapper::Box.family() => {
+                format!("a box of {}", brief(own))
+            }
+            View::Object(object) => object.class().brief_name(),
             View::Task(_) => "a task".to_owned(),
             _ => own.to_owned(),
         })

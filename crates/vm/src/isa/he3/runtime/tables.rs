@@ -162,7 +162,8 @@ impl<'a> Tables<'a> {
         code.trap();
     }
 
-    pub fn finish(self, entry: Option<FunctionId>, demands: Demands) -> Result<Program, Refusal> {
+    pub fn finish(mut self, entry: Option<FunctionId>, demands: Demands) -> Result<Program, Refusal> {
+        self.hierarchy.finish();
         let language = Semantics { hierarchy: self.hierarchy, tests: self.tests.into_iter().collect(), demands };
         Ok(Program { module: self.builder.finish(entry)?, language: Box::new(language) })
     }

@@ -9,6 +9,7 @@ use crate::isa::wir::analysis::{Fact, Few, sort};
 use crate::isa::wir::catalog::{Leaf, Pattern, excerpt};
 use crate::isa::wir::types::Plain;
 use crate::runtime::{Array, Instance, Machine, Stop, Value, View};
+use rustc_hash::FxHashSet;
 
 /// How deep such a value may nest.
 const NESTING: usize = 64;
@@ -62,9 +63,8 @@ impl Wir {
         arguments: &[Value],
     ) -> Result<(), Stop> {
         let facts = self.arguments.get(function.index()).map_or(&[][..], Vec::as_slice);
-        let Some(position) = arguments.iter().zip(facts).position(|(&value, &fact)| !is_among(value, fact, 0)) else {
-            return Ok(());
-        };
+        let is_odd = |(&value, &fact)| !is_among(value, fact, 0, &mut FxHashSet::default());
+        let Some(position) = arguments.iter().zip(facts).position(is_odd) else { return Ok(()) };
         let (name, found) =
             (excerpt(&instance.module().functions[function.index()].name), self.describe_type_of(arguments[position]));
         Err(Stop::fault(format!(
@@ -74,12 +74,14 @@ impl Wir {
     }
 }
 
-fn is_among(value: Value, fact: Fact, depth: usize) -> bool {
+/// `met` has each inner array that was met, with its depth: one that a guest made may be shared exponentially often.
+fn is_among(value: Value, fact: Fact, depth: usize, met: &mut FxHashSet<(u64, usize)>) -> bool {
     sort_of(value) & fact.sorts() & !sort::CALLABLE != 0
         && match (value.view(), fact.class) {
+            (View::Array(_), _) if depth > 0 && !met.insert((value.bits(), depth)) => true,
             (View::Array(array), _) => {
                 let fits = |item| {
-                    array.get(0).map(sort_of) == Some(sort_of(item)) && is_among(item, fact.elements(), depth + 1)
+                    array.get(0).map(sort_of) == Some(sort_of(item)) && is_among(item, fact.elements(), depth + 1, met)
                 };
                 depth < NESTING && array.iter().all(fits)
             }

@@ -13,6 +13,11 @@ use crate::isa::wir::table::{Instruction, Link, Merge, OPCODES};
 use crate::isa::wir::types::Plain;
 use crate::isa::wir::workflow::Class;
 
+/// A `par` of more branches keeps them in an array. In registers, each branch would get a copy of them all.
+const MOST_BRANCHES_IN_REGISTERS: usize = 16;
+/// What each branch beyond those costs.
+const BRANCH_COST: u32 = 10;
+
 pub(super) struct BodyLowering<'a, 'w> {
     pub tables: &'a mut Tables<'w>,
     pub analysis: &'a mut Analysis<'w>,
@@ -313,34 +318,73 @@ impl<'a, 'w> BodyLowering<'a, 'w> {
         }
     }
 
-    /// `→ tasks…`
+    /// `→ tasks…`, or an array of them if they are many.
     fn fork(&mut self, branches: &[usize]) -> Result<(), Refusal> {
-        for &branch in branches {
-            if self.flags.is_empty() {
-                self.code.fork(self.labels[branch]);
-                continue;
-            }
-            // A branch has declared nothing itself.
-            self.resets += self.flags.len();
-            if self.resets > limits::FUNCTION_INSTRUCTIONS {
-                return Err(Refusal::new("the function has too many instructions"));
-            }
-            let (start, after) = (self.code.label(), self.code.label());
-            self.code.fork(start);
-            self.code.jump(after);
-            self.code.bind(start);
-            for flag in self.flags.clone() {
-                self.push(Constant::Unset);
-                self.code.store(flag);
-            }
-            self.code.jump(self.labels[branch]);
-            self.code.bind(after);
+        if branches.len() <= MOST_BRANCHES_IN_REGISTERS {
+            return branches.iter().try_for_each(|&branch| self.start_branch(branch));
+        }
+        self.code.new_array(0);
+        for (earlier, &branch) in branches.iter().enumerate() {
+            self.code.charge(if earlier < MOST_BRANCHES_IN_REGISTERS { 0 } else { BRANCH_COST });
+            self.start_branch(branch)?;
+            self.code.append();
         }
         Ok(())
     }
 
+    /// `→ task`
+    fn start_branch(&mut self, branch: usize) -> Result<(), Refusal> {
+        if self.flags.is_empty() {
+            self.code.fork(self.labels[branch]);
+            return Ok(());
+        }
+        // A branch has declared nothing itself.
+        self.resets += self.flags.len();
+        if self.resets > limits::FUNCTION_INSTRUCTIONS {
+            return Err(Refusal::new("the function has too many instructions"));
+        }
+        let (start, after) = (self.code.label(), self.code.label());
+        self.code.fork(start);
+        self.code.jump(after);
+        self.code.bind(start);
+        for flag in self.flags.clone() {
+            self.push(Constant::Unset);
+            self.code.store(flag);
+        }
+        self.code.jump(self.labels[branch]);
+        self.code.bind(after);
+        Ok(())
+    }
+
+    /// `array of tasks → merged?`, where `depth` operands lie below.
+    fn join_array(&mut self, depth: u32, count: u32, strategy: Merge) {
+        let tasks = self.code.stack_position(depth);
+        self.code.new_array(0);
+        for position in 0..count {
+            self.code.load(tasks);
+            self.push(Constant::Int(position.into()));
+            self.code.get_index();
+            self.code.await_task();
+            self.code.append();
+        }
+        self.code.store(tasks);
+        match strategy {
+            Merge::None => self.code.pop(1),
+            Merge::First | Merge::FirstBlocking | Merge::Last => {
+                self.push(Constant::Int(if strategy == Merge::Last { i64::from(count) - 1 } else { 0 }));
+                self.code.get_index();
+            }
+            Merge::Sum | Merge::Product | Merge::Max | Merge::Min | Merge::All => {
+                self.tables.operation(Operation::Merge, strategy as u32, &mut self.code);
+            }
+        }
+    }
+
     /// `tasks… → merged?`, where `depth` operands lie below.
     fn join(&mut self, depth: u32, count: u32, strategy: Merge) {
+        if count as usize > MOST_BRANCHES_IN_REGISTERS {
+            return self.join_array(depth, count, strategy);
+        }
         for position in depth..depth + count {
             let slot = self.code.stack_position(position);
             self.code.load(slot);

@@ -198,7 +198,7 @@ impl Lowering<'_> {
         let hierarchy = &mut self.tables.hierarchy;
         hierarchy.classes.insert(id, entry.id);
         let Type { parent, is_interface, .. } = *entry;
-        hierarchy.declared.insert(entry.id, TypeEntry { name: entry.name.clone(), parent, is_interface, methods });
+        hierarchy.declare(entry.id, TypeEntry { name: entry.name.clone(), parent, is_interface, methods })?;
         copy.map_or(Ok(()), |(function, fields)| self.define_copy(function, id, &fields))
     }
 
