@@ -39,6 +39,14 @@ impl Resolve for &str {
     }
 }
 
+impl Callee for &String {}
+
+impl Resolve for &String {
+    fn resolve(self, machine: &mut Machine) -> Result<Value, Error> {
+        self.as_str().resolve(machine)
+    }
+}
+
 fn no_such_function(name: &str) -> Error {
     Error::usage(format!("there is no function `{name}`"))
 }

@@ -119,6 +119,7 @@ impl Machine {
         }
         self.host_classes.iter().for_each(|&class| marker.managed(class));
         self.kept.iter().chain(&self.pinned).for_each(|&value| marker.value(value));
+        self.pins.trace(&mut marker);
         self.kept_managed.iter().for_each(|&object| marker.any(object));
         self.one_byte_strings.iter().flatten().for_each(|&string| marker.value(string.into()));
         self.compiler.as_ref().inspect(|compiler| compiler.trace(&mut marker));

@@ -4,6 +4,7 @@ use super::host_classes::SpareClass;
 use super::lookups::Lookups;
 use super::memory::{AnyGc, Heap, Marker, Names, Stack};
 use super::meter::Meter;
+use super::pins::Pins;
 use super::real_time::Readiness;
 use super::scheduler::{Scheduler, Suspended};
 use super::scratch::Scratch;
@@ -162,8 +163,9 @@ pub(crate) struct Machine {
     pub scratch: Scratch,
     pub instances: Vec<Gc<Instance>>,
     pub shared_globals: HashMap<String, Gc<GlobalCell>>,
-    /// Values that the host holds on to.
+    /// Values that the host can still ask for, such as the latest result.
     pub pinned: Vec<Value>,
+    pub(super) pins: Pins,
     /// The items and field names of the composites that the host is passing in. They are kept, and so are not roots.
     pub host_items: Vec<Value>,
     pub host_names: Vec<Name>,
@@ -219,6 +221,7 @@ impl Machine {
             instances: Vec::new(),
             shared_globals: HashMap::new(),
             pinned: Vec::new(),
+            pins: Pins::default(),
             host_items: Vec::new(),
             host_names: Vec::new(),
             serial: MACHINES.fetch_add(1, Ordering::Relaxed),

@@ -104,6 +104,16 @@ fn a_dropped_handle_lets_its_value_go() {
     (0..200).for_each(|_| drop(vm.call::<Handle>("big", ()).unwrap()));
     let kept: Result<Vec<Handle>, _> = (0..200).map(|_| vm.call("big", ())).collect();
     assert_eq!(kept.unwrap_err().kind(), ErrorKind::OutOfMemory);
+    // No new handle is needed for that.
+    vm.run(&Module::load("var most = list(100000, 0);").unwrap(), ()).unwrap();
+}
+
+#[test]
+fn a_handle_that_is_given_away_lasts_through_its_call() {
+    for mut vm in machines("fun make() { return [7]; } fun first(a, b) { return a[0]; }", |_| {}) {
+        let (list, name) = (vm.call::<Handle>("make", ()).unwrap(), String::from("first"));
+        assert_eq!(vm.call::<i32>(&name, (list, vec![1])).unwrap(), 7);
+    }
 }
 
 #[test]

@@ -77,7 +77,7 @@ impl ToGuest for Handle {}
 
 impl Write for Handle {
     fn write(&self, writer: &mut Writer<'_>) -> Result<Value, Error> {
-        self.value_in(writer.machine)
+        self.value_in(writer.machine).map(|value| writer.machine.keep(value))
     }
 }
 
@@ -85,7 +85,7 @@ impl ToGuest for &Handle {}
 
 impl Write for &Handle {
     fn write(&self, writer: &mut Writer<'_>) -> Result<Value, Error> {
-        self.value_in(writer.machine)
+        Handle::write(self, writer)
     }
 }
 
