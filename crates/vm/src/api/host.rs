@@ -9,8 +9,9 @@ use super::{Arguments, Callee, Error, ErrorKind, FromGuest, Handle, Ticket, ToGu
 use crate::runtime::{Fault, Machine, Stop, Value};
 use serde::Deserialize;
 use std::any::Any;
+use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
+use std::rc::Rc;
 
 impl Vm {
     /// Defines a function for the modules that are added from now on. It replaces any built-in of the same name.
@@ -35,6 +36,8 @@ impl Vm {
     pub fn define<Signature>(&mut self, name: &str, function: impl HostFunction<Signature>) {
         let own_name = Box::<str>::from(name);
         let body = move |machine: &mut Machine, arguments: &[Value]| {
+            // Only its own charge says how long a host function takes, so fuel cannot be left to bring the next look.
+            machine.check_time()?;
             let mut caller =
                 Caller { machine, arguments, name: &own_name, stop: None, may_restart: true, paused: None };
             let result = catch_unwind(AssertUnwindSafe(|| function.invoke(&mut caller)));
@@ -43,7 +46,7 @@ impl Vm {
                 result => caller.conclude(result),
             }
         };
-        self.machine.host_functions.insert(name.to_owned(), Arc::new(body));
+        self.machine.host_functions.insert(name.to_owned(), Rc::new(body));
     }
 }
 
@@ -63,6 +66,12 @@ pub struct Caller<'a> {
     /// Whether the guest has done nothing during this call, so that the call can be made again.
     may_restart: bool,
     paused: Option<Ticket>,
+}
+
+impl fmt::Debug for Caller<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Caller").field("function", &self.name).finish_non_exhaustive()
+    }
 }
 
 impl Caller<'_> {
@@ -176,17 +185,18 @@ impl Caller<'_> {
     }
 }
 
-/// A closure that a guest can call: any `Fn(A, B, …) -> Result<R, Error>` that is `Send`, `Sync` and `'static`.
+/// A closure that a guest can call: any `Fn(A, B, …) -> Result<R, Error>` that is `Send` and `'static`.
 ///
+/// - A callback may enter it again, so it is not `FnMut`. It can keep state in a `Cell` or a `RefCell`.
 /// - It has up to eight parameters, each a [`FromGuest`] type that does not borrow: `String` rather than `&str`.
 ///   Converting them costs the guest fuel by their size, and any other arguments are a fault.
 /// - Before them it may take a [`&mut Caller`](Caller). With that alone it takes any arguments, which it can read, and
 ///   borrow, through [`Caller::arguments`].
 /// - `R` is [`ToGuest`]. An error or a panic is a fault of the guest, and reaches the host with its backtrace.
 #[expect(private_bounds, reason = "it seals the trait")]
-pub trait HostFunction<Signature>: Invoke<Signature> + Send + Sync + 'static {}
+pub trait HostFunction<Signature>: Invoke<Signature> + Send + 'static {}
 
-impl<Signature, F: Invoke<Signature> + Send + Sync + 'static> HostFunction<Signature> for F {}
+impl<Signature, F: Invoke<Signature> + Send + 'static> HostFunction<Signature> for F {}
 
 trait Invoke<Signature> {
     fn invoke(&self, caller: &mut Caller<'_>) -> Result<Value, Error>;

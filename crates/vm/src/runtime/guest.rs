@@ -36,6 +36,7 @@ impl Machine {
     }
 
     /// Fails if the deadline has passed or the host has interrupted: for built-ins that wait.
+    #[inline]
     pub fn check_time(&self) -> Result<(), Stop> {
         self.meter.check_time()
     }
@@ -120,11 +121,24 @@ impl Machine {
 
     /// Writes to the guest's standard output.
     pub fn print(&mut self, bytes: &[u8]) -> Result<(), Stop> {
-        self.streams.output.write_all(bytes).map_err(|error| Stop::Output(error.into()))
+        self.print_all(&[bytes])
+    }
+
+    /// As [`Machine::print`], with no stop between the pieces.
+    pub fn print_all(&mut self, pieces: &[&[u8]]) -> Result<(), Stop> {
+        self.before_using_stream()?;
+        let written = pieces.iter().try_for_each(|piece| self.streams.output.write_all(piece));
+        written.map_err(|error| Stop::Output(error.into()))
+    }
+
+    /// A slow stream takes far longer than the guest's fuel suggests.
+    fn before_using_stream(&self) -> Result<(), Stop> {
+        if self.running.is_some() { self.check_time() } else { Ok(()) }
     }
 
     /// Writes to the guest's standard error, after whatever it has printed.
     pub fn print_error(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+        self.before_using_stream()?;
         self.flush()?;
         self.streams.errors.write_all(bytes).map_err(|error| Stop::Output(error.into()))
     }
@@ -136,6 +150,7 @@ impl Machine {
     /// One line of the guest's standard input without its line ending, or `None` at the end. It charges nothing,
     /// since a line that has been read cannot be read again.
     pub fn read_line(&mut self) -> Result<Option<Vec<u8>>, Stop> {
+        self.before_using_stream()?;
         self.flush()?;
         let most = self.heap.cap / 2;
         loop {

@@ -6,6 +6,7 @@ use crate::ir::sizes::TABLE_ENTRY;
 use crate::ir::{self, ClassId, Constant, ConstantId, FunctionId, GlobalId, ImportId, Initial, NameId, Role, Scope};
 use std::any::Any;
 use std::cell::{Cell, OnceCell};
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// What a front end makes of a file.
@@ -14,7 +15,7 @@ pub(crate) struct Program {
     pub language: Box<dyn Language>,
 }
 
-pub(crate) type HostFunction = Arc<dyn Fn(&mut Machine, &[Value]) -> Result<Value, Stop> + Send + Sync>;
+pub(crate) type HostFunction = Rc<dyn Fn(&mut Machine, &[Value]) -> Result<Value, Stop> + Send>;
 
 pub(crate) struct Native {
     pub name: String,

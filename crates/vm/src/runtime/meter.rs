@@ -99,6 +99,7 @@ impl Meter {
     }
 
     /// An interrupt stays raised until whoever reports it to the host lowers it.
+    #[inline]
     pub fn check_time(&self) -> Result<(), Stop> {
         if self.interrupt.load(Ordering::Relaxed) {
             Err(Stop::Interrupted)

@@ -60,6 +60,15 @@ fn an_error_keeps_its_source_and_every_frame_through_callbacks() {
 }
 
 #[test]
+fn a_closure_keeps_state_without_a_lock_and_goes_with_its_machine() {
+    let (sender, receiver) = mpsc::channel();
+    let (mut vm, count) = (Vm::default(), std::cell::Cell::new(0));
+    vm.define("tick", move || sender.send(count.replace(count.get() + 1)).map_err(Error::host));
+    std::thread::spawn(move || vm.run(&Module::load("tick(); tick();").unwrap(), ()).unwrap());
+    assert_eq!(receiver.iter().collect::<Vec<_>>(), [0, 1]);
+}
+
+#[test]
 fn a_panic_in_a_hot_loop_is_an_error() {
     let source = "fun count(to) { for (var i = 0; i < to; i = i + 1) check(i); return to; }";
     let prepare =

@@ -1,8 +1,10 @@
 //! Stopping a run, and going on with it.
 
 use crate::support::{Capture, configs, machines, module};
-use cairn_vm::{Config, ErrorKind, Module, Outcome, Vm};
-use std::io::{self, BufReader, Read};
+use cairn_vm::{Config, ErrorKind, Interrupter, Module, Outcome, Vm};
+use std::io::{self, BufReader, Read, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 const SPIN: &str = "var go = true; fun spin() {\nwhile (go) {}\nreturn 7; } fun one() { return 1; }";
@@ -86,5 +88,51 @@ fn a_wait_for_input_ends_with_the_time_and_loses_nothing() {
         vm.set_timeout(None);
         sender.send(" line\n").unwrap();
         assert_eq!((vm.resume().unwrap(), vm.value::<&str>().unwrap()), (Outcome::Finished, "half a line"));
+    }
+}
+
+/// Fuel cannot tell how long a host's function or stream takes, so not one more use of it may begin.
+#[test]
+fn an_interrupt_comes_before_the_next_use_of_the_host() {
+    const USES: u32 = 3000;
+    #[derive(Clone)]
+    struct Host(Arc<AtomicU32>, Interrupter);
+    impl Host {
+        fn serve(&self) {
+            if self.0.fetch_add(1, Ordering::Relaxed) + 1 == USES {
+                self.1.interrupt();
+            }
+        }
+    }
+    impl Write for Host {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.serve();
+            Ok(bytes.len())
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+    impl Read for Host {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            self.serve();
+            "\n".as_bytes().read(buffer)
+        }
+    }
+    for statement in ["ask();", "print 1;", "input();"] {
+        let module = Module::load(format!("for (var i = 0; i < {}; i = i + 1) {statement}", USES + 5)).unwrap();
+        for config in configs() {
+            let (mut vm, uses) = (Vm::new(&config), Arc::new(AtomicU32::new(0)));
+            let host = Host(uses.clone(), vm.interrupter());
+            vm.set_output(host.clone());
+            vm.set_input(BufReader::new(host.clone()));
+            vm.define("ask", move || {
+                host.serve();
+                Ok(())
+            });
+            assert_eq!((vm.run(&module, ()).unwrap(), uses.load(Ordering::Relaxed)), (Outcome::Interrupted, USES));
+            assert_eq!((vm.resume().unwrap(), uses.load(Ordering::Relaxed)), (Outcome::Finished, USES + 5));
+        }
     }
 }

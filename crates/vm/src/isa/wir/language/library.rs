@@ -54,8 +54,7 @@ pub(in crate::isa::wir) fn running(instance: &Instance) -> Result<&Wir, Stop> {
 fn print(machine: &mut Machine, text: Value, end: &[u8]) -> Result<Value, Stop> {
     let text = text.as_string().ok_or(Fault::Expected { what: "str", found: text })?;
     machine.charge(fuel_for_bytes(text.len()))?;
-    machine.print(text.bytes())?;
-    machine.print(end)?;
+    machine.print_all(&[text.bytes(), end])?;
     Ok(Value::NIL)
 }
 
