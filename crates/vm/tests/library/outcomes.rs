@@ -136,3 +136,29 @@ fn an_interrupt_comes_before_the_next_use_of_the_host() {
         }
     }
 }
+
+#[test]
+fn a_call_that_is_cut_short_leaves_a_workflow_its_variables() {
+    let workflow = ".cairn wir 1|.variable v int|.task ask [] int package=kit version=\"1\"|\
+        .function show [] void|vrg v|cst str|fnc print|cll|ret|\
+        .function hide [] void|vrd v|int 2|vrs v|fnc show|cll|again:|lin again|\
+        .function branch [] void|par [b] m|b:|int 3|vrs v|again:|lin again|m:|join None|ret|\
+        .main|vrd v|int 1|vrs v|nod ask|pop|fnc show|cll|bol false|brc.edge never done|never:|fnc branch|cll|done:|stp";
+    let module = Module::load(workflow.replace('|', "\n")).unwrap();
+    for config in configs() {
+        let mut vm = Vm::new(&config);
+        let output = Capture::output_of(&mut vm);
+        vm.define("kit.ask", |caller: &mut cairn_vm::Caller| {
+            caller.pause();
+            Ok(())
+        });
+        let Outcome::Waiting(ticket) = vm.run(&module, ()).unwrap() else { panic!("not waiting") };
+        for function in ["branch", "hide"] {
+            vm.set_fuel(1000);
+            assert_eq!(vm.call::<()>(function, ()).unwrap_err().kind(), ErrorKind::OutOfFuel);
+        }
+        vm.set_fuel(None);
+        vm.answer(ticket, Ok(0)).unwrap();
+        assert_eq!((vm.resume().unwrap(), &*output.text()), (Outcome::Finished, "21"));
+    }
+}

@@ -14,6 +14,8 @@ pub(in crate::runtime) struct Suspended {
     running: Option<Activation>,
     end_of_running: Option<usize>,
     position: u32,
+    /// The per-task globals, which an inner run that is cut short may leave hidden, or as another task had them.
+    globals: Vec<Value>,
     kept: Vec<Value>,
     kept_managed: Vec<memory::AnyGc>,
 }
@@ -23,7 +25,7 @@ impl Suspended {
         marker.live_bytes += self.stack.owned_bytes();
         self.stack.trace(marker, self.end_of_running);
         self.scheduler.trace(marker);
-        self.kept.iter().for_each(|&value| marker.value(value));
+        self.kept.iter().chain(&self.globals).for_each(|&value| marker.value(value));
         self.kept_managed.iter().for_each(|&object| marker.any(object));
     }
 }
@@ -97,6 +99,7 @@ impl Machine {
             scheduler: std::mem::take(&mut self.scheduler),
             running: self.running.take(),
             position: self.meter.position as u32,
+            globals: self.task_globals.iter().map(|(cell, _)| cell.value.get()).collect(),
             kept: std::mem::take(&mut self.kept),
             kept_managed: std::mem::take(&mut self.kept_managed),
         };
@@ -106,8 +109,12 @@ impl Machine {
 
     /// Drops the inner run, and goes back to the native call. The fuel that it used is never refunded.
     pub fn end_nested_run(&mut self) {
+        let was_cut_short = self.stack.depth() > 0;
         self.abandon();
         if let Some(outer) = self.outer_runs.pop() {
+            if was_cut_short {
+                self.task_globals.iter().zip(outer.globals).for_each(|((cell, _), value)| cell.value.set(value));
+            }
             (self.stack, self.scheduler, self.running) = (outer.stack, outer.scheduler, outer.running);
             (self.kept, self.kept_managed) = (outer.kept, outer.kept_managed);
             self.meter.move_to(outer.position);
