@@ -12,7 +12,12 @@ use crate::isa::he3::container::{self, EXECUTABLE, LIBRARY, MODULE_MAGIC, STATIC
 /// The bytes that a field is said to take in its object.
 const FIELD_SIZE: u32 = 8;
 
-/// What one type declares itself.
+/// Flags of a module, a method and a field that mean nothing to Cairn, but may to another reader.
+const DEBUG: u32 = 0x04;
+const VIRTUAL: u32 = 0x02;
+const PUBLIC: u32 = 0x10;
+
+/// What one type declares itself, and the size of its objects.
 #[derive(Clone, Copy, Default)]
 struct Members {
     fields: u32,
@@ -27,13 +32,13 @@ pub(in crate::isa::he3) fn encode(module: &Module) -> Vec<u8> {
         strings.append(literal);
     }
 
-    let mut members: HashMap<TypeId, Members> = HashMap::new();
+    let mut members = inherited_sizes(module);
     let fields = container::table(module.fields.iter().map(|field| {
         let owner = members.entry(field.owner).or_default();
         let (offset, flags) = if field.is_static { (0, STATIC) } else { (owner.size, 0) };
         owner.fields += 1;
         owner.size += if field.is_static { 0 } else { FIELD_SIZE };
-        [field.id.0, field.owner.0, strings.offset(&field.name), field.value_type.0, offset, flags, 0]
+        [field.id.0, field.owner.0, strings.offset(&field.name), field.value_type.0, offset, flags | PUBLIC, 0]
     }));
 
     let (mut code, mut lines) = (Vec::new(), Vec::new());
@@ -51,7 +56,7 @@ pub(in crate::isa::he3) fn encode(module: &Module) -> Vec<u8> {
         }
         let (name, signature) = (strings.offset(&method.name), strings.offset(&method.signature));
         let result = method.result.unwrap_or(TypeId::VOID).0;
-        let flags = if method.is_static { STATIC } else { 0 };
+        let flags = if method.is_static { STATIC } else { VIRTUAL };
         let (id, owner, line) = (method.id.0, method.owner.0, method.line.unwrap_or(0));
         [id, owner, name, signature, offset, size, method.locals, method.parameters, result, flags, line, 0]
     }));
@@ -69,7 +74,7 @@ pub(in crate::isa::he3) fn encode(module: &Module) -> Vec<u8> {
     }
 
     let mut head = MODULE_MAGIC.to_vec();
-    let flags = if module.entry.is_some() { EXECUTABLE } else { LIBRARY };
+    let flags = if module.entry.is_some() { EXECUTABLE } else { LIBRARY } | if debug.is_empty() { 0 } else { DEBUG };
     push_words(&mut head, [VERSION, flags, strings.offset(&module.name), strings.offset(&module.version)]);
     let entry = module.entry.map_or(0, |entry| entry.0);
     let main = module.methods.iter().find(|method| Some(method.id) == module.entry);
@@ -78,6 +83,25 @@ pub(in crate::isa::he3) fn encode(module: &Module) -> Vec<u8> {
     let [interfaces, imports, exports, security] = Default::default();
     let sections = [strings.finish(), types, methods, fields, interfaces, imports, exports, security, debug, code];
     container::join(head, &sections, &tail, HEADER_SIZE)
+}
+
+/// Each type with no members yet, and the size of the fields that it inherits. The parents must have no cycle.
+fn inherited_sizes(module: &Module) -> HashMap<TypeId, Members> {
+    let mut own: HashMap<TypeId, u32> = HashMap::new();
+    for field in module.fields.iter().filter(|field| !field.is_static) {
+        *own.entry(field.owner).or_default() += FIELD_SIZE;
+    }
+    let parents: HashMap<_, _> = module.types.iter().filter_map(|entry| Some((entry.id, entry.parent?))).collect();
+    let mut members: HashMap<TypeId, Members> = HashMap::new();
+    for entry in &module.types {
+        let line = std::iter::successors(Some(entry.id), |id| parents.get(id).copied());
+        let unsized_line: Vec<_> = line.take_while(|id| !members.contains_key(id)).collect();
+        for &id in unsized_line.iter().rev() {
+            let size = parents.get(&id).map_or(0, |parent| members[parent].size + own.get(parent).unwrap_or(&0));
+            members.insert(id, Members { size, ..Members::default() });
+        }
+    }
+    members
 }
 
 fn type_flags(entry: &Type) -> u32 {
