@@ -228,6 +228,10 @@ impl Compiler<'_> {
         }
         // If this jump reaches, so does every jump within the loop.
         self.emit_jump_back(finished.start);
+        // It belongs to the loop's head, or a debugger would come to the body's last line twice.
+        if let Some([head, .., jump]) = self.draft.function.code.get_mut(finished.start..) {
+            jump.line = head.line;
+        }
         let end = self.draft.here() as u32;
         for (jumps, target) in [(finished.continues, next_iteration), (finished.breaks, end)] {
             for jump in jumps {
