@@ -19,8 +19,9 @@ mod swap;
 mod units;
 mod watch;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 use commands::Command;
+use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
@@ -29,6 +30,12 @@ fn main() -> ExitCode {
 
 /// Unoptimised, the parser needs nearly all of a small native stack, so it then gets a thread of its own.
 fn parse() -> Command {
-    let on_thread = cfg!(debug_assertions).then(|| std::thread::Builder::new().spawn(Command::parse).ok()?.join().ok());
-    on_thread.flatten().unwrap_or_else(Command::parse)
+    let on_thread = cfg!(debug_assertions).then(|| std::thread::Builder::new().spawn(parse_here).ok()?.join().ok());
+    on_thread.flatten().unwrap_or_else(parse_here)
+}
+
+/// Help is wrapped for a terminal, and keeps a line to each flag for `grep`.
+fn parse_here() -> Command {
+    let parser = if io::stdout().is_terminal() { Command::command() } else { Command::command().term_width(0) };
+    Command::from_arg_matches(&parser.get_matches()).unwrap_or_else(|error| error.exit())
 }
