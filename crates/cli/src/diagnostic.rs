@@ -15,9 +15,9 @@ fn wants_colour() -> bool {
 }
 
 /// `message` is the error's own, with any advice.
-pub fn render(error: &Error, message: &str, file: Option<&str>, listing: Option<&Listing>) -> String {
+pub fn render(level: Level<'_>, error: &Error, message: &str, file: Option<&str>, listing: Option<&Listing>) -> String {
     let excerpt = error.place().zip(listing).and_then(|(place, listing)| Excerpt::of(place, listing, message));
-    let mut group = Group::with_title(Level::ERROR.primary_title(message));
+    let mut group = Group::with_title(level.primary_title(message));
     let has_source = excerpt.as_ref().is_some_and(|excerpt| excerpt.is_source);
     if let Some(Excerpt { text, first_number, span, is_source }) = excerpt {
         let label = match error.operands() {

@@ -1,6 +1,8 @@
 //! Everything that can go wrong: its wording on standard error, and its exit status.
 
+use crate::program::{ListedFile, ProgramFile};
 use crate::{diagnostic, output, prompt};
+use annotate_snippets::Level;
 use cairn_vm::inspect::Listing;
 use cairn_vm::{Error, ErrorKind};
 use std::io::{self, IsTerminal};
@@ -92,7 +94,7 @@ impl Failure {
         match self {
             Self::Engine { error, file, listing, .. } if io::stderr().is_terminal() => {
                 let message = format!("{}{}", error.message(), advice(error));
-                diagnostic::render(error, &message, file.as_deref(), listing.as_deref())
+                diagnostic::render(Level::ERROR, error, &message, file.as_deref(), listing.as_deref())
             }
             Self::Engine { error, file, always_name_file, .. } => {
                 let file = file.as_ref().map(|name| format!("{name}: ")).unwrap_or_default();
@@ -107,6 +109,17 @@ impl Failure {
             Self::ClosedPipe => String::new(),
         }
     }
+}
+
+/// Reports a refusal that does not stop the command.
+pub fn warn(error: &Error, file: &ProgramFile) {
+    output::report(&match io::stderr().is_terminal() {
+        true => {
+            let ListedFile { name, listing } = file.listed();
+            diagnostic::render(Level::WARNING, error, error.message(), Some(&name), Some(&listing))
+        }
+        false => format!("warning: {}: {error}", file.name()),
+    });
 }
 
 /// Names the flag behind a stop.

@@ -7,6 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 /// Whether the guest has left a line of standard error unfinished.
 static IS_MID_LINE: AtomicBool = AtomicBool::new(false);
 
+/// Whether reports are dropped.
+static IS_SILENT: AtomicBool = AtomicBool::new(false);
+
 /// Writes a command's own output.
 pub fn print(bytes: &[u8]) -> Result<(), Failure> {
     let mut output = io::stdout().lock();
@@ -15,9 +18,20 @@ pub fn print(bytes: &[u8]) -> Result<(), Failure> {
 
 /// Writes whole lines to standard error.
 pub fn report(text: &str) {
+    if IS_SILENT.load(Ordering::Relaxed) {
+        return;
+    }
     let start = if IS_MID_LINE.swap(false, Ordering::Relaxed) { "\n" } else { "" };
     // There is nowhere left to say that this failed.
     let _ = io::stderr().write_all(format!("{start}{}\n", text.trim_end_matches('\n')).as_bytes());
+}
+
+/// Does something without its reports.
+pub fn silently<T>(action: impl FnOnce() -> T) -> T {
+    IS_SILENT.store(true, Ordering::Relaxed);
+    let result = action();
+    IS_SILENT.store(false, Ordering::Relaxed);
+    result
 }
 
 /// The guest's standard output: a line at a time for a person, and in blocks for a file or a pipe.

@@ -22,6 +22,12 @@ pub fn display_name(path: &Path) -> String {
     path.to_string_lossy().chars().map(escape).collect()
 }
 
+/// A file as the tools show it. They keep a list of these, which [`cairn_vm::Place::module`] indexes.
+pub struct ListedFile {
+    pub name: String,
+    pub listing: Listing,
+}
+
 #[derive(Clone)]
 pub struct ProgramFile {
     pub path: PathBuf,
@@ -80,7 +86,11 @@ impl ProgramFile {
         Failure::Engine { error, file: Some(name), always_name_file: false, listing }
     }
 
-    pub fn listing(&self) -> Listing {
+    pub fn listed(&self) -> ListedFile {
+        ListedFile { name: self.name(), listing: self.listing() }
+    }
+
+    fn listing(&self) -> Listing {
         Listing::new(&self.content, self.loaded_with.get().unwrap_or(&LoadOptions::default()))
     }
 }

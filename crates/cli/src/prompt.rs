@@ -1,5 +1,6 @@
 //! Lines from a person, with editing and history, or from a pipe; and Ctrl-C while a guest runs.
 
+use crate::output;
 use cairn_vm::Interrupter;
 use rustyline::error::ReadlineError;
 use rustyline::{Behavior, Config, DefaultEditor};
@@ -13,11 +14,14 @@ pub const INTERRUPTED: u8 = 130;
 static INTERRUPTER: Mutex<Option<Interrupter>> = Mutex::new(None);
 /// Whether Ctrl-C has been pressed since the last prompt.
 static WAS_PRESSED: AtomicBool = AtomicBool::new(false);
+/// Whether the guest is waiting for a line of [`SharedInput`].
+static IS_READING: AtomicBool = AtomicBool::new(false);
 
 /// Makes Ctrl-C interrupt a guest. One that is waiting for input does not notice, so a second press ends the process.
 pub fn interrupt_on_control_c(interrupter: Interrupter) {
     static HANDLER: Once = Once::new();
     *INTERRUPTER.lock().unwrap_or_else(PoisonError::into_inner) = Some(interrupter);
+    WAS_PRESSED.store(false, Ordering::Relaxed);
     HANDLER.call_once(|| {
         // Without a handler, Ctrl-C still ends the process.
         let _ = ctrlc::set_handler(|| {
@@ -25,6 +29,13 @@ pub fn interrupt_on_control_c(interrupter: Interrupter) {
                 std::process::exit(INTERRUPTED.into());
             }
             INTERRUPTER.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(Interrupter::interrupt);
+            if io::stderr().is_terminal() {
+                // This ends the line on which the terminal has echoed the key.
+                output::report("");
+            }
+            if IS_READING.load(Ordering::Relaxed) {
+                output::report("The program is waiting for input: type a line, or Ctrl-C again to leave Cairn.");
+            }
         });
     });
 }
@@ -41,9 +52,14 @@ pub struct Prompt(Option<DefaultEditor>);
 
 impl Prompt {
     pub fn new() -> Self {
+        if io::stdin().is_terminal() { Self::on_terminal() } else { Self(None) }
+    }
+
+    /// Reads from the process's terminal, wherever standard input comes from.
+    pub fn on_terminal() -> Self {
         // Standard output is the guest's, and may lead elsewhere.
         let config = Config::builder().auto_add_history(true).behavior(Behavior::PreferTerm).build();
-        Self(io::stdin().is_terminal().then(|| DefaultEditor::with_config(config).ok()).flatten())
+        Self(DefaultEditor::with_config(config).ok())
     }
 
     pub fn is_interactive(&self) -> bool {
@@ -79,7 +95,10 @@ pub struct SharedInput;
 impl Read for SharedInput {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut input = io::stdin().lock();
-        let mut line = input.fill_buf()?.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
+        IS_READING.store(true, Ordering::Relaxed);
+        let available = input.fill_buf();
+        IS_READING.store(false, Ordering::Relaxed);
+        let mut line = available?.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
         let length = line.read(buffer)?;
         input.consume(length);
         Ok(length)

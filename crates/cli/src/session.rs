@@ -8,6 +8,7 @@ use crate::program::ProgramFile;
 use crate::stream::Inputs;
 use crate::swap::Versions;
 use cairn_vm::{Error, Module, Outcome, Place, Value, Vm};
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 /// A program that has been loaded and added to the session's `Vm`.
@@ -21,6 +22,8 @@ pub struct Session<'a> {
     pub flags: &'a RunFlags,
     pub vm: Vm,
     pub deadline: Option<Instant>,
+    /// Hears of each file whose module the `Vm` is given, in the order that [`Place::module`] counts.
+    pub on_module: Box<dyn FnMut(&ProgramFile) + 'a>,
 }
 
 impl<'a> Session<'a> {
@@ -31,16 +34,25 @@ impl<'a> Session<'a> {
         vm.set_error_output(GuestErrors);
         vm.set_timeout(flags.timeout);
         let deadline = flags.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        Self { flags, vm, deadline }
+        Self { flags, vm, deadline, on_module: Box::new(|_| {}) }
     }
 
     /// Loads the capsules and then the program itself, so that none runs unless all of them can.
     pub fn load(&mut self) -> Result<Vec<Program>, Failure> {
+        self.load_through(ProgramFile::read)
+    }
+
+    /// As `load`, with another way to get the files.
+    pub fn load_through(
+        &mut self,
+        read: impl Fn(&Path) -> Result<ProgramFile, Failure>,
+    ) -> Result<Vec<Program>, Failure> {
         let flags = self.flags;
-        let load = |path: &std::path::PathBuf| {
-            let file = ProgramFile::read(path)?;
+        let load = |path: &PathBuf| {
+            let file = read(path)?;
             let module = file.load(&flags.load).map_err(|failure| failure.among(flags.capsules.len() + 1))?;
             self.vm.add(&module).map_err(|error| file.blame(error))?;
+            (self.on_module)(&file);
             Ok(Program { file, module })
         };
         flags.capsules.iter().chain([&flags.file]).map(load).collect()
@@ -123,6 +135,7 @@ impl<'a> Session<'a> {
     fn next_input(&mut self, inputs: &mut Inputs, versions: &mut Versions) -> Result<Option<Value>, Failure> {
         loop {
             versions.watch(&mut self.vm)?;
+            versions.given.drain(..).for_each(|file| (self.on_module)(&file));
             self.vm.prepare()?;
             if versions.patience().map_or(Ok(true), |patience| inputs.wait(&mut self.vm, patience))? {
                 return inputs.next(&mut self.vm);

@@ -56,13 +56,15 @@ pub struct Versions<'a> {
     /// The file of `--swap`, and the outputs still to come before it is asked for.
     planned: Option<(PathBuf, u64)>,
     watcher: Option<Watcher>,
+    /// The versions that the `Vm` has been given and has counted, until someone takes them.
+    pub given: Vec<ProgramFile>,
 }
 
 impl<'a> Versions<'a> {
     pub fn new(flags: &SwapFlags, load: &'a LoadFlags, running: Program) -> Self {
         let planned = flags.swap.clone().zip(flags.swap_after);
         let watcher = flags.watch.then(|| Watcher::new(&running.file));
-        Self { load, running, requested: None, planned, watcher }
+        Self { load, running, requested: None, planned, watcher, given: Vec::new() }
     }
 
     pub fn running(&mut self, vm: &Vm) -> &Program {
@@ -107,6 +109,7 @@ impl<'a> Versions<'a> {
         let swaps = vm.swaps();
         let accepted = file.and_then(|file| {
             let module = file.load(self.load).map_err(|failure| failure.among(2))?;
+            self.given.extend(module.is_swappable().then(|| file.clone()));
             vm.swap(&module).map_err(|error| file.blame(error))?;
             Ok(Program { file, module })
         });

@@ -4,11 +4,13 @@ use crate::debugger::{Console, Ending};
 use crate::failure::Failure;
 use crate::flags::RunFlags;
 use crate::input::Input;
-use crate::program::{display_name, is_standard_stream};
-use crate::prompt::{self, SharedInput};
+use crate::output;
+use crate::program::{ProgramFile, display_name, is_standard_stream};
+use crate::prompt::{self, Prompt, SharedInput};
 use crate::session::Session;
 use std::fs::File;
-use std::path::PathBuf;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 const EXAMPLES: &str = "\
@@ -38,18 +40,26 @@ fn lock(console: &Mutex<Console>) -> MutexGuard<'_, Console> {
 impl Debug {
     /// Gives the status of the latest run that came to an end.
     pub fn execute(mut self) -> Result<u8, Failure> {
-        if self.flags.capsules.iter().chain([&self.flags.file]).chain(&self.input).any(|path| is_standard_stream(path))
-        {
-            return Err(Failure::usage(
-                "the debugger reads its commands from standard input, so `-` is not a file here",
-            ));
-        }
         self.flags.load.unoptimized = true;
-        let (console, mut status) = (Arc::new(Mutex::new(Console::new())), 0);
+        let piped = self.piped_program()?;
+        let prompt = if piped.is_some() { Prompt::on_terminal() } else { Prompt::new() };
+        let read = |path: &Path| match &piped {
+            Some(file) if is_standard_stream(path) => Ok(file.clone()),
+            _ => ProgramFile::read(path),
+        };
+        let mut is_new_to_user = prompt.is_interactive();
+        let (console, mut status) = (Arc::new(Mutex::new(Console::new(prompt))), 0);
         loop {
             let mut session = Session::new(&self.flags);
-            let (programs, input) = (session.load()?, self.input()?);
-            lock(&console).prepare(&programs);
+            lock(&console).forget_run();
+            session.on_module = Box::new(|file| lock(&console).add_file(file.listed()));
+            let (programs, input) = (session.load_through(read)?, self.input()?);
+            if std::mem::take(&mut is_new_to_user) {
+                output::report("`break` sets a breakpoint, `run` or `start` begins, and `help` lists the commands.");
+                if self.input.is_none() && programs.iter().any(|program| program.module.is_stream()) {
+                    output::report("This is a stream: where there is no prompt, type a JSON value, or Ctrl-D to end.");
+                }
+            }
             prompt::interrupt_on_control_c(session.vm.interrupter());
             let shared = console.clone();
             session.vm.debug(move |pause| lock(&shared).converse(pause));
@@ -72,6 +82,19 @@ impl Debug {
                 }
                 (Some(Ending::Quit), _) => return Ok(session.close(Ok(0))),
             }
+        }
+    }
+
+    /// The program that is given as `-`, which is read once for all runs.
+    fn piped_program(&self) -> Result<Option<ProgramFile>, Failure> {
+        if self.input.as_deref().is_some_and(is_standard_stream) {
+            return Err(Failure::usage("--input needs a file; without it the program shares standard input"));
+        }
+        match self.flags.capsules.iter().chain([&self.flags.file]).find(|path| is_standard_stream(path)) {
+            Some(_) if !io::stderr().is_terminal() => {
+                Err(Failure::usage("with the program on standard input, the debugger needs a terminal for commands"))
+            }
+            path => path.map(|path| ProgramFile::read(path)).transpose(),
         }
     }
 

@@ -9,7 +9,8 @@ use cairn_vm::inspect::{self, Listing};
 use cairn_vm::{Config, Dialect, Error, LoadOptions, Module, Outcome, Place, Tier, Vm};
 
 const EXAMPLES: &str = "\
-A lone expression prints its value. Input that is not complete goes on over more lines.
+A lone expression prints its value. Input that is not complete goes on over more lines,
+and an empty line then stands for a last `;`.
 Ctrl-C drops what you are typing or stops what is running, and Ctrl-D leaves.
 
 Examples:
@@ -48,7 +49,8 @@ impl Repl {
         loop {
             let is_last = match prompt.read(if text.is_empty() { "> " } else { ". " }) {
                 Typed::Line(line) => {
-                    text.extend([&line, "\n"]);
+                    let is_forgotten = line.trim().is_empty() && evaluator.lacks_only_semicolon(&text);
+                    text.extend([if is_forgotten { ";" } else { &line }, "\n"]);
                     false
                 }
                 Typed::Cancelled => {
@@ -83,6 +85,10 @@ impl Evaluator {
         options.instruction_set = Some("lox".to_owned());
         (options.dialect, options.interactive) = (Some(flags.dialect), true);
         Self { vm, options, entries: Vec::new() }
+    }
+
+    fn lacks_only_semicolon(&self, text: &str) -> bool {
+        !text.is_empty() && Module::load_with(format!("{text};"), &self.options).is_ok()
     }
 
     /// Gives the exit status if the guest asked to leave.

@@ -1,16 +1,20 @@
 //! The debugger's commands, as gdb spells and abbreviates them.
 
-use cairn_vm::inspect::{Location, Resume};
+use super::breakpoints::Lifetime;
+use super::condition::Condition;
+use super::target::Target;
+use cairn_vm::inspect::Resume;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum Command {
     /// Starts the program afresh, and goes on so.
     Run(Resume),
     /// Goes on so, this many times.
     Go(Resume, usize),
     Finish,
-    Break(Option<Target>),
+    Break(Target, Option<Condition>, Lifetime),
     Delete(Vec<usize>),
+    Enable(Vec<usize>, bool),
     Breakpoints,
     Backtrace(Option<usize>),
     Frame(Option<usize>),
@@ -18,21 +22,16 @@ pub enum Command {
     Task(Option<usize>),
     Tasks,
     Locals,
+    Operands,
     Globals,
     Functions,
     Print(String),
+    Display(String),
+    Undisplay(Option<String>),
     List(Option<Target>),
     Disassemble(Option<Target>),
-    Help,
+    Say(String),
     Quit,
-}
-
-/// A location as it was typed.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Target {
-    At(Location),
-    /// An instruction of the selected frame's function.
-    Instruction(u32),
 }
 
 type Parser = fn(&str) -> Result<Command, String>;
@@ -51,10 +50,11 @@ const fn entry(names: &'static [&'static str], arguments: &'static str, help: &'
 
 #[rustfmt::skip]
 const COMMANDS: &[Entry] = &[
-    entry(&["break", "b", "br"], "[PLACE]", "Stop at FUNCTION, LINE, FUNCTION+INSTRUCTION or *INSTRUCTION", |text| target(text).map(Command::Break)),
-    entry(&["delete", "d"], "[N...]", "Remove these breakpoints, or all", |text| {
-        text.split_whitespace().filter_map(|word| number(word).transpose()).collect::<Result<_, _>>().map(Command::Delete)
-    }),
+    entry(&["break", "b", "br"], "[PLACE]", "Stop there, or add `if i > 9` to stop only then", |text| breakpoint(Lifetime::Lasting, text)),
+    entry(&["tbreak"], "[PLACE]", "As `break`, but only once", |text| breakpoint(Lifetime::Temporary, text)),
+    entry(&["delete", "d"], "[N...]", "Remove these breakpoints, or all", |text| numbers(text).map(Command::Delete)),
+    entry(&["disable", "dis"], "[N...]", "Turn these breakpoints off, or all", |text| Ok(Command::Enable(numbers(text)?, false))),
+    entry(&["enable", "en"], "[N...]", "Turn them on again", |text| Ok(Command::Enable(numbers(text)?, true))),
     entry(&["run", "r"], "", "Start the program, or start it again", |_| Ok(Command::Run(Resume::Continue))),
     entry(&["start"], "", "Start it, and stop at its first instruction", |_| Ok(Command::Run(Resume::StepInstruction))),
     entry(&["continue", "c"], "[N]", "Go on to the next breakpoint or fault", |text| go(Resume::Continue, text)),
@@ -63,34 +63,41 @@ const COMMANDS: &[Entry] = &[
     entry(&["stepi", "si"], "[N]", "Go one instruction, into calls", |text| go(Resume::StepInstruction, text)),
     entry(&["nexti", "ni"], "[N]", "Go one instruction, over calls", |text| go(Resume::NextInstruction, text)),
     entry(&["finish"], "", "Go on until the selected call returns", |_| Ok(Command::Finish)),
+    entry(&["until", "u", "advance"], "PLACE", "Go on to a place", |text| match text {
+        "" => Err("give the place to go on to".to_owned()),
+        _ => breakpoint(Lifetime::Goal, text),
+    }),
     entry(&["backtrace", "bt", "where"], "[N]", "Show the calls, or the N innermost", |text| number(text).map(Command::Backtrace)),
     entry(&["frame", "f"], "[N]", "Select a call, or show the selected one", |text| number(text).map(Command::Frame)),
     entry(&["up"], "[N]", "Select the caller", |text| Ok(Command::Move(distance(text)?))),
     entry(&["down"], "[N]", "Select the callee", |text| Ok(Command::Move(-distance(text)?))),
-    entry(&["print", "p"], "NAME", "Show a variable or data slot, such as p.x or items[2]", |text| match text {
-        "" => Err("`print` needs the name of a variable".to_owned()),
-        path => Ok(Command::Print(path.to_owned())),
-    }),
-    entry(&["info", "i"], "TOPIC", "Show the locals, globals, tasks, breakpoints or functions", |text| {
+    entry(&["print", "p"], "NAME", "Show a variable or data slot, such as p.x or items[2]", |text| path(text).map(Command::Print)),
+    entry(&["display"], "NAME", "Show it at every stop", |text| path(text).map(Command::Display)),
+    entry(&["undisplay"], "[NAME]", "No longer show it, or any", |text| Ok(Command::Undisplay(path(text).ok()))),
+    entry(&["info", "i"], "TOPIC", "Show the breakpoints, the functions, or one of these:", |text| {
         let topic = find(TOPICS, text, "topic")?;
         (topic.parse)("")
     }),
     entry(&["locals"], "", "Show the selected call's variables", |_| Ok(Command::Locals)),
+    entry(&["operands"], "", "Show the selected call's operand stack", |_| Ok(Command::Operands)),
     entry(&["globals"], "", "Show the globals and data slots", |_| Ok(Command::Globals)),
     entry(&["tasks"], "", "Show the tasks", |_| Ok(Command::Tasks)),
     entry(&["task", "thread", "t"], "[N]", "Select a task to look at", |text| number(text).map(Command::Task)),
-    entry(&["list", "l"], "[PLACE]", "Show the source, or else the instructions", |text| target(text).map(Command::List)),
-    entry(&["disassemble"], "[PLACE]", "Show a function's instructions", |text| target(text).map(Command::Disassemble)),
-    entry(&["help", "h"], "", "Show this list", |_| Ok(Command::Help)),
+    entry(&["list", "l"], "[PLACE]", "Show the source, or else the instructions", |text| Target::parse(text).map(Command::List)),
+    entry(&["disassemble"], "[PLACE]", "Show a function's instructions", |text| Target::parse(text).map(Command::Disassemble)),
+    entry(&["help", "h"], "[COMMAND]", "Show this list, or one line of it", |text| help(text).map(Command::Say)),
     entry(&["quit", "q", "exit"], "", "Leave", |_| Ok(Command::Quit)),
 ];
 
 const TOPICS: &[Entry] = &[
-    entry(&["locals", "args"], "", "", |_| Ok(Command::Locals)),
+    entry(&["locals", "l", "args"], "", "", |_| Ok(Command::Locals)),
+    entry(&["operands", "registers"], "", "", |_| Ok(Command::Operands)),
+    entry(&["stack"], "", "", |_| Ok(Command::Backtrace(None))),
+    entry(&["frame", "line"], "", "", |_| Ok(Command::Frame(None))),
     entry(&["globals", "variables", "data"], "", "", |_| Ok(Command::Globals)),
     entry(&["tasks", "threads"], "", "", |_| Ok(Command::Tasks)),
     entry(&["breakpoints"], "", "", |_| Ok(Command::Breakpoints)),
-    entry(&["functions"], "", "", |_| Ok(Command::Functions)),
+    entry(&["functions", "f"], "", "", |_| Ok(Command::Functions)),
 ];
 
 fn find<'a>(entries: &'a [Entry], word: &str, what: &str) -> Result<&'a Entry, String> {
@@ -120,18 +127,19 @@ fn go(resume: Resume, text: &str) -> Result<Command, String> {
     Ok(Command::Go(resume, number(text)?.unwrap_or(1).max(1)))
 }
 
-fn target(text: &str) -> Result<Option<Target>, String> {
-    let numbered = |separator| text.rsplit_once(separator).and_then(|(name, index)| Some((name, index.parse().ok()?)));
-    Ok(Some(match (numbered('*'), numbered('+'), numbered(':').map(|(_, line)| line).or(text.parse().ok())) {
-        _ if text.is_empty() => return Ok(None),
-        (Some(("", index)), ..) => Target::Instruction(index),
-        (_, Some((name, index)), _) => {
-            Target::At(Location::Instruction(name.trim_start_matches('*').to_owned(), index))
-        }
-        (.., Some(0)) => return Err("lines count from 1".to_owned()),
-        (.., Some(line)) => Target::At(Location::Line(line)),
-        _ => Target::At(Location::Function(text.to_owned())),
-    }))
+fn numbers(text: &str) -> Result<Vec<usize>, String> {
+    text.split_whitespace().filter_map(|word| number(word).transpose()).collect()
+}
+
+fn breakpoint(lifetime: Lifetime, text: &str) -> Result<Command, String> {
+    let conditional = text.strip_prefix("if ").map(|condition| ("", condition)).or_else(|| text.split_once(" if "));
+    let (place, condition) = conditional.map_or((text, None), |(place, condition)| (place, Some(condition)));
+    let target = Target::parse(place.trim())?.unwrap_or(Target::Instruction(None));
+    Ok(Command::Break(target, condition.map(Condition::parse).transpose()?, lifetime))
+}
+
+fn path(text: &str) -> Result<String, String> {
+    Some(text.to_owned()).filter(|path| !path.is_empty()).ok_or_else(|| "give the name of a variable".to_owned())
 }
 
 impl Command {
@@ -155,9 +163,13 @@ impl Command {
     }
 }
 
-pub fn help() -> String {
+fn help(command: &str) -> Result<String, String> {
     let line =
-        |entry: &Entry| format!("  {:26}{}\n", format!("{} {}", entry.names.join(", "), entry.arguments), entry.help);
-    let commands: String = COMMANDS.iter().map(line).collect();
-    commands + "A command can be cut short. An empty line repeats a step, and Ctrl-C breaks in."
+        |entry: &Entry| format!("  {:28}{}\n", format!("{} {}", entry.names.join(", "), entry.arguments), entry.help);
+    if !command.is_empty() {
+        return find(COMMANDS, command, "command").map(line);
+    }
+    Ok(COMMANDS.iter().map(line).collect::<String>()
+        + "A place is FUNCTION, LINE, FILE:LINE, FUNCTION+INSTRUCTION or *INSTRUCTION.\n\
+           A command can be cut short. An empty line repeats a step, and Ctrl-C breaks in.")
 }

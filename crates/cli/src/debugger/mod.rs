@@ -1,16 +1,21 @@
 //! The conversation of `cairn debug`. It outlives each run, so that breakpoints do.
 
+mod breakpoints;
 mod command;
+mod condition;
+mod target;
 mod view;
 
 use crate::failure::Failure;
 use crate::output;
+use crate::program::ListedFile;
 use crate::prompt::{Prompt, Typed};
-use crate::session::Program;
-use cairn_vm::inspect::{Cause, Location, Pause, Resume};
+use breakpoints::{Breakpoints, Lifetime};
+use cairn_vm::inspect::{Cause, Pause, Resume};
 use cairn_vm::{Error, Place};
-use command::{Command, Target};
-use view::{Code, File, View};
+use command::Command;
+use target::Target;
+use view::{Code, View};
 
 const LISTED_LINES: usize = 10;
 const NOT_RUNNING: &str = "the program is not running; `run` starts it";
@@ -22,13 +27,6 @@ pub enum Ending {
     Restart,
 }
 
-struct Breakpoint {
-    number: usize,
-    location: Location,
-    description: String,
-    hits: u64,
-}
-
 /// What comes of a command.
 enum Reply {
     Text(String),
@@ -38,8 +36,9 @@ enum Reply {
 pub struct Console {
     prompt: Prompt,
     view: View,
-    breakpoints: Vec<Breakpoint>,
-    breakpoints_set: usize,
+    breakpoints: Breakpoints,
+    /// The variables to show at every stop.
+    displayed: Vec<String>,
     /// What an empty line does.
     repetition: Option<Command>,
     /// How the guest was last told to go on, and how many more times it is to without asking.
@@ -58,16 +57,12 @@ pub struct Console {
 }
 
 impl Console {
-    pub fn new() -> Self {
-        let prompt = Prompt::new();
-        if prompt.is_interactive() {
-            output::report("`break` sets a breakpoint, `run` or `start` begins, and `help` lists the commands.");
-        }
+    pub fn new(prompt: Prompt) -> Self {
         Self {
             prompt,
             view: View::default(),
-            breakpoints: Vec::new(),
-            breakpoints_set: 0,
+            breakpoints: Breakpoints::default(),
+            displayed: Vec::new(),
             repetition: None,
             going: (Resume::Continue, 0),
             ending: None,
@@ -80,10 +75,12 @@ impl Console {
         }
     }
 
-    /// Takes the programs of the next run.
-    pub fn prepare(&mut self, programs: &[Program]) {
-        let file = |program: &Program| File { name: program.file.name(), listing: program.file.listing() };
-        (self.view.files, self.shown) = (programs.iter().map(file).collect(), None);
+    pub fn forget_run(&mut self) {
+        (self.view, self.shown) = Default::default();
+    }
+
+    pub fn add_file(&mut self, file: ListedFile) {
+        self.view.files.push(file);
     }
 
     pub fn ending(&self) -> Option<Ending> {
@@ -109,21 +106,28 @@ impl Console {
             }
             (_, Some(_)) => Resume::Quit,
             (_, None) => {
-                self.arrive(pause);
+                let mut words = String::new();
+                if let Cause::Breakpoint(index) = pause.cause() {
+                    let Some(hit) = self.breakpoints.hit(*index, pause, &self.view) else { return Resume::AsBefore };
+                    words = hit;
+                }
+                self.breakpoints.drop_goal();
+                self.arrive(pause, &words);
                 let is_planned = matches!(pause.cause(), Cause::Stepped)
                     || matches!(pause.cause(), Cause::Breakpoint(_)) && self.going.0 == Resume::Continue;
                 if is_planned && self.going.1 > 0 {
                     self.going.1 -= 1;
-                    return self.going.0;
+                    self.going.0
+                } else {
+                    self.take_commands(pause)
                 }
-                self.take_commands(pause)
             }
         };
-        pause.set_breakpoints(self.breakpoints.iter().map(|breakpoint| breakpoint.location.clone()).collect());
+        pause.set_breakpoints(self.breakpoints.locations());
         resume
     }
 
-    fn arrive(&mut self, pause: &Pause<'_>) {
+    fn arrive(&mut self, pause: &Pause<'_>, of_breakpoint: &str) {
         let old_task = std::mem::replace(&mut self.task, pause.task());
         let old_frames = std::mem::replace(&mut self.frames, pause.frames(self.task));
         (self.frame, self.listed) = (0, None);
@@ -133,10 +137,7 @@ impl Console {
             String::new()
         };
         match pause.cause() {
-            Cause::Breakpoint(index) => {
-                self.breakpoints[*index].hits += 1;
-                text += &format!("Breakpoint {}, ", self.breakpoints[*index].number);
-            }
+            Cause::Breakpoint(_) => text += of_breakpoint,
             Cause::Returned(value) => text += &view::variable(value),
             Cause::Interrupted => text += "Interrupted in ",
             Cause::Failed(error) => {
@@ -159,6 +160,11 @@ impl Console {
                 text += &(self.view.place(place) + "\n");
             }
             text += &excerpt;
+            if by_instruction || !self.view.is_in_source(place) {
+                text += &view::stack(&pause.operands(self.task, 0));
+            }
+            let displayed = self.displayed.iter().filter_map(|path| pause.find(self.task, 0, path).ok());
+            text.extend(displayed.map(|variable| view::variable(&variable)));
         }
         if !text.is_empty() {
             output::report(&text);
@@ -194,7 +200,9 @@ impl Console {
                 self.going = (resume, 0);
                 return Ok(if is_running { self.end(Ending::Restart) } else { Reply::Resume(resume) });
             }
-            Command::Go(..) if !is_running && self.has_ended => return Err(NOT_RUNNING.to_owned()),
+            Command::Go(..) | Command::Break(.., Lifetime::Goal) if !is_running && self.has_ended => {
+                return Err(NOT_RUNNING.to_owned());
+            }
             Command::Go(resume, count) => {
                 self.going = (resume, count - 1);
                 return Ok(Reply::Resume(resume));
@@ -207,13 +215,18 @@ impl Console {
                 self.going = (Resume::Finish(self.frame), 0);
                 return Ok(Reply::Resume(self.going.0));
             }
-            Command::Break(target) => self.add_breakpoint(target, pause)?,
-            Command::Delete(numbers) => self.delete(&numbers)?,
-            Command::Breakpoints if self.breakpoints.is_empty() => "No breakpoints.".to_owned(),
-            Command::Breakpoints => {
-                let line = |it: &Breakpoint| format!("{:<3} {}  (hits: {})\n", it.number, it.description, it.hits);
-                self.breakpoints.iter().map(line).collect()
+            Command::Break(target, condition, lifetime) => {
+                let site = target.resolve(self.selected(), &self.view, pause)?;
+                let reply = self.breakpoints.add(site, condition, lifetime, &self.view);
+                if lifetime == Lifetime::Goal {
+                    self.going = (Resume::Continue, 0);
+                    return Ok(Reply::Resume(Resume::Continue));
+                }
+                reply
             }
+            Command::Delete(numbers) => self.breakpoints.delete(&numbers)?,
+            Command::Enable(numbers, is_enabled) => self.breakpoints.enable(&numbers, is_enabled)?,
+            Command::Breakpoints => self.breakpoints.list(),
             Command::Backtrace(count) => {
                 self.selected()?;
                 self.view.backtrace(&self.frames[..count.unwrap_or(usize::MAX).min(self.frames.len())])
@@ -233,19 +246,32 @@ impl Console {
                 self.selected()?;
                 view::variables(&pause.locals(self.task, self.frame), "No locals.")
             }
+            Command::Operands => {
+                self.selected()?;
+                view::variables(&pause.operands(self.task, self.frame), "The operand stack is empty.")
+            }
             Command::Globals => view::variables(&pause.globals(), "No globals."),
             Command::Functions => pause.functions().iter().map(|place| self.view.place(place) + "\n").collect(),
-            Command::Print(path) => {
-                view::variable(&pause.find(self.task, self.frame, &path).map_err(|error| error.to_string())?)
+            Command::Print(path) => self.print(&path, pause)?,
+            Command::Display(path) => {
+                let reply = self.print(&path, pause).unwrap_or_else(|_| "It is shown wherever it exists.".to_owned());
+                self.displayed.retain(|other| *other != path);
+                self.displayed.push(path);
+                reply
+            }
+            Command::Undisplay(path) => {
+                self.displayed.retain(|other| path.as_ref().is_some_and(|path| path != other));
+                format!("Displays left: {}.", self.displayed.len())
             }
             Command::List(target) => self.list(target, pause)?,
             Command::Disassemble(target) => {
                 let place = self.place_to_show(target, pause)?;
                 let code = self.view.instructions(&place).ok_or("this function's instructions are not at hand")?;
-                let here = self.frames.get(self.frame).filter(|here| here.function() == place.function());
+                let is_there = |here: &&Place| self.view.instructions(here).is_some_and(|it| it.is_same(&code));
+                let here = self.frames.get(self.frame).filter(is_there);
                 code.show(0..usize::MAX, here.and_then(Place::instruction).map(|index| index as usize))
             }
-            Command::Help => command::help(),
+            Command::Say(text) => text,
         }))
     }
 
@@ -266,6 +292,16 @@ impl Console {
         Ok(format!("#{:<3} {}\n{}", self.frame, self.view.place(place), self.view.excerpt(place, false)))
     }
 
+    fn print(&self, path: &str, pause: &Pause<'_>) -> Result<String, String> {
+        match pause.find(self.task, self.frame, path) {
+            Ok(variable) => Ok(view::variable(&variable)),
+            Err(_) if path.contains([' ', '+', '*', '/', '(', '=']) && !path.contains('"') => {
+                Err("the debugger shows variables, and evaluates no expressions".to_owned())
+            }
+            Err(error) => Err(error.to_string()),
+        }
+    }
+
     fn tasks(&self, pause: &Pause<'_>) -> String {
         let line = |number| {
             let (mark, state) = if number == pause.task() { ('*', "running") } else { (' ', "waiting") };
@@ -275,62 +311,10 @@ impl Console {
         pause.tasks().into_iter().map(line).collect()
     }
 
-    /// The location, and the places that it stands for, of which there is at least one.
-    fn resolve(&self, target: Option<Target>, pause: &Pause<'_>) -> Result<(Location, Vec<Place>), String> {
-        /// How far below a line without code its breakpoint may go.
-        const FURTHEST_LINE: u32 = 50;
-        let here = |index: Option<u32>| {
-            let place = self.selected()?;
-            let function = place.function().unwrap_or_default().to_owned();
-            Ok::<_, String>(Location::Instruction(function, index.or(place.instruction()).unwrap_or(0)))
-        };
-        let location = match target {
-            None => here(None)?,
-            Some(Target::Instruction(index)) => here(Some(index))?,
-            Some(Target::At(location)) => location,
-        };
-        let candidates = match location {
-            Location::Line(line) => (line..=line.saturating_add(FURTHEST_LINE)).map(Location::Line).collect(),
-            _ => vec![location.clone()],
-        };
-        let mut resolved = candidates.into_iter().map(|location| (location.clone(), pause.places(&location)));
-        resolved.find(|(_, places)| !places.is_empty()).ok_or_else(|| match location {
-            Location::Line(_) if pause.functions().iter().all(|place| place.line().is_none()) => {
-                "this file has no lines; give FUNCTION or FUNCTION+INSTRUCTION".to_owned()
-            }
-            Location::Line(line) => format!("there is no code on or after line {line}"),
-            Location::Instruction(name, index) if !pause.places(&Location::Function(name.clone())).is_empty() => {
-                format!("`{}` has no instruction {index} that can run", name.escape_debug())
-            }
-            Location::Function(name) | Location::Instruction(name, _) => {
-                format!("there is no function `{}`; `info functions` lists them", name.escape_debug())
-            }
-            _ => "there is no such place".to_owned(),
-        })
-    }
-
-    fn add_breakpoint(&mut self, target: Option<Target>, pause: &Pause<'_>) -> Result<String, String> {
-        let (location, places) = self.resolve(target, pause)?;
-        let others = if places.len() > 1 { format!(", and {} more", places.len() - 1) } else { String::new() };
-        let description = self.view.place(&places[0]) + &others;
-        self.breakpoints_set += 1;
-        let reply = format!("Breakpoint {} in {description}", self.breakpoints_set);
-        self.breakpoints.push(Breakpoint { number: self.breakpoints_set, location, description, hits: 0 });
-        Ok(reply)
-    }
-
-    fn delete(&mut self, numbers: &[usize]) -> Result<String, String> {
-        if let Some(number) = numbers.iter().find(|&&number| self.breakpoints.iter().all(|it| it.number != number)) {
-            return Err(format!("there is no breakpoint {number}"));
-        }
-        self.breakpoints.retain(|breakpoint| !numbers.is_empty() && !numbers.contains(&breakpoint.number));
-        Ok(format!("Breakpoints left: {}.", self.breakpoints.len()))
-    }
-
     /// The target or else the selected frame, and before a run the first function.
     fn place_to_show(&self, target: Option<Target>, pause: &Pause<'_>) -> Result<Place, String> {
-        if target.is_some() {
-            return Ok(self.resolve(target, pause)?.1.swap_remove(0));
+        if let Some(target) = target {
+            return Ok(target.resolve(self.selected(), &self.view, pause)?.places.swap_remove(0));
         }
         let first =
             || pause.functions().into_iter().min_by_key(|place| (place.function() != Some("main"), place.line()));
@@ -348,7 +332,7 @@ impl Console {
             return Err("there is no more to list".to_owned());
         }
         let here = self.frames.get(self.frame).and_then(|here| self.view.code(here));
-        let arrow = here.filter(|here| std::ptr::eq(here.items, code.items)).map(|here| here.index);
+        let arrow = here.filter(|here| here.is_same(&code)).map(|here| here.index);
         let text = code.show(start..start + LISTED_LINES, arrow);
         self.listed = Some((place, start + LISTED_LINES));
         Ok(text)

@@ -1,14 +1,9 @@
 //! How the debugger shows places, code, calls and values.
 
+use crate::program::ListedFile;
 use cairn_vm::Place;
-use cairn_vm::inspect::{Listing, Variable};
+use cairn_vm::inspect::Variable;
 use std::ops::Range;
-
-/// One of the programs of a session, in the order in which their `Vm` was given them.
-pub struct File {
-    pub name: String,
-    pub listing: Listing,
-}
 
 /// A file's lines, or a function's instructions.
 pub struct Code<'a> {
@@ -23,6 +18,10 @@ impl Code<'_> {
         self.first_number == 1
     }
 
+    pub fn is_same(&self, other: &Self) -> bool {
+        std::ptr::eq(self.items, other.items)
+    }
+
     /// The items in the range that there are, numbered, with an arrow at one.
     pub fn show(&self, range: Range<usize>, arrow: Option<usize>) -> String {
         let items = self.items.iter().enumerate().take(range.end).skip(range.start);
@@ -35,12 +34,20 @@ impl Code<'_> {
 
 #[derive(Default)]
 pub struct View {
-    pub files: Vec<File>,
+    pub files: Vec<ListedFile>,
 }
 
 impl View {
-    fn file(&self, place: &Place) -> Option<&File> {
+    fn file(&self, place: &Place) -> Option<&ListedFile> {
         self.files.get(place.module()?)
+    }
+
+    pub fn file_name(&self, place: &Place) -> Option<&str> {
+        self.file(place).map(|file| file.name.as_str())
+    }
+
+    pub fn is_in_source(&self, place: &Place) -> bool {
+        self.file(place).is_some_and(|file| file.listing.is_source())
     }
 
     pub fn instructions(&self, place: &Place) -> Option<Code<'_>> {
@@ -59,10 +66,12 @@ impl View {
     /// Such as `fib at fib.lox:3`, or `main+12 at line 4`. Either part is good for `break`.
     pub fn place(&self, place: &Place) -> String {
         let (function, instruction) = (place.function().unwrap_or_default(), place.instruction().unwrap_or(0));
+        let of_file = self.file_name(place).filter(|_| self.files.len() > 1).map(|name| format!(" of {name}"));
+        let of_file = of_file.unwrap_or_default();
         match (self.file(place).filter(|file| file.listing.lines(place).is_some()), place.line()) {
             (Some(file), Some(line)) => format!("{function} at {}:{line}", file.name),
-            (_, Some(line)) => format!("{function}+{instruction} at line {line}"),
-            (_, None) => format!("{function}+{instruction}"),
+            (_, Some(line)) => format!("{function}+{instruction}{of_file} at line {line}"),
+            (_, None) => format!("{function}+{instruction}{of_file}"),
         }
     }
 
@@ -109,6 +118,19 @@ pub fn variable(variable: &Variable) -> String {
         shown.extend(fields.iter().map(|field| format!("  .{} = {}\n", field.name, field.text)));
     }
     shown
+}
+
+/// The top of an operand stack on one line, unless it is empty.
+pub fn stack(operands: &[Variable]) -> String {
+    const MOST: usize = 6;
+    const WIDEST: usize = 30;
+    let (below, top) = operands.split_at(operands.len().saturating_sub(MOST));
+    let brief = |Variable { text, .. }: &Variable| match text.char_indices().nth(WIDEST) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.clone(),
+    };
+    let items: Vec<_> = below.first().map(|_| "…".to_owned()).into_iter().chain(top.iter().map(brief)).collect();
+    if items.is_empty() { String::new() } else { format!("   stack: {}\n", items.join(" | ")) }
 }
 
 pub fn variables(variables: &[Variable], if_none: &str) -> String {

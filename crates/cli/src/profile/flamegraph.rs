@@ -1,6 +1,5 @@
 //! A profile's stacks as an SVG picture. It has no script, and a guest's names are only ever text in it.
 
-use super::name_of;
 use super::tables::percent;
 use cairn_vm::inspect::Profile;
 
@@ -18,11 +17,11 @@ struct Bar<'a> {
     depth: usize,
 }
 
-fn bars(profile: &Profile) -> Vec<Bar<'_>> {
+fn bars<'a>(profile: &Profile, names: &'a [String]) -> Vec<Bar<'a>> {
     let stacks = &profile.stacks;
     // The first bar stands for everything, so a stack's is one further on.
     let parent = |index: usize| stacks[index].caller.map_or(0, |caller| caller + 1);
-    let own = stacks.iter().map(|stack| (name_of(profile, stack.function), stack.own_fuel));
+    let own = stacks.iter().map(|stack| (names[stack.function].as_str(), stack.own_fuel));
     let mut bars: Vec<_> =
         [("all", 0)].into_iter().chain(own).map(|(name, fuel)| Bar { name, fuel, start: 0, depth: 0 }).collect();
     for index in (0..stacks.len()).rev() {
@@ -56,8 +55,8 @@ fn label(name: &str, width: f64) -> String {
     }
 }
 
-pub fn flamegraph(profile: &Profile) -> String {
-    let mut bars = bars(profile);
+pub fn flamegraph(profile: &Profile, names: &[String]) -> String {
+    let mut bars = bars(profile, names);
     let whole = bars[0].fuel;
     let scaled = |fuel: u64| fuel as f64 * WIDTH / whole.max(1) as f64;
     bars.retain(|bar| scaled(bar.fuel) >= THINNEST);

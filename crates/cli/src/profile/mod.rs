@@ -1,26 +1,29 @@
 //! The forms in which `cairn profile` gives a profile, and the record of input that its second run needs.
 
 mod flamegraph;
+mod labels;
 pub mod tables;
 
 pub use flamegraph::flamegraph;
 
+use crate::program::ListedFile;
 use cairn_vm::inspect::Profile;
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex, PoisonError};
 
-fn name_of(profile: &Profile, function: usize) -> &str {
-    profile.functions[function].place.function().unwrap_or_default()
+/// The label of each of the profile's functions, which the forms below take as `names`.
+pub fn names(profile: &Profile, files: &[ListedFile]) -> Vec<String> {
+    labels::labels(&profile.functions.iter().map(|function| &function.place).collect::<Vec<_>>(), files)
 }
 
 /// A line of `caller;callee fuel` for each stack that used any.
-pub fn folded(profile: &Profile) -> String {
+pub fn folded(profile: &Profile, names: &[String]) -> String {
     let mut text = String::new();
     for stack in profile.stacks.iter().filter(|stack| stack.own_fuel > 0) {
         let chain = std::iter::successors(Some(stack), |stack| Some(&profile.stacks[stack.caller?]));
-        let mut names: Vec<_> = chain.map(|stack| name_of(profile, stack.function).replace(';', ":")).collect();
-        names.reverse();
-        text += &format!("{} {}\n", names.join(";"), stack.own_fuel);
+        let mut calls: Vec<_> = chain.map(|stack| names[stack.function].replace(';', ":")).collect();
+        calls.reverse();
+        text += &format!("{} {}\n", calls.join(";"), stack.own_fuel);
     }
     text
 }

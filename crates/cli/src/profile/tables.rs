@@ -1,6 +1,8 @@
 //! A profile as tables of text. Numbers come first in a row, so that a long name disturbs nothing.
 
-use cairn_vm::inspect::{FunctionProfile, Listing, Profile};
+use super::labels::labels;
+use crate::program::ListedFile;
+use cairn_vm::inspect::{CompilerNote, FunctionProfile, Profile};
 use cairn_vm::{Place, Vm};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -37,18 +39,19 @@ fn table<const N: usize>(
     text
 }
 
-/// The line if there is one, or else the instruction.
-fn spot(place: &Place, line: Option<u32>) -> String {
+/// The line if there is one, or else the instruction; and the file if there are several.
+fn spot(place: &Place, line: Option<u32>, files: &[ListedFile]) -> String {
     let function = place.function().unwrap_or_default();
-    match (line, place.instruction()) {
-        (Some(line), _) => format!("{function}:{line}"),
-        (None, Some(instruction)) => format!("{function}+{instruction}"),
-        (None, None) => function.to_owned(),
+    let file = place.module().and_then(|module| files.get(module)).filter(|_| files.len() > 1);
+    let file = file.map(|file| format!(" of {}", file.name)).unwrap_or_default();
+    match line {
+        Some(line) => format!("{function}:{line}{file}"),
+        None => format!("{function}+{}{file}", place.instruction().unwrap_or(0)),
     }
 }
 
-fn quote(place: &Place, line: Option<u32>, listings: &[Listing]) -> Option<String> {
-    let listing = listings.get(place.module()?)?;
+fn quote(place: &Place, line: Option<u32>, files: &[ListedFile]) -> Option<String> {
+    let listing = &files.get(place.module()?)?.listing;
     let text = match line {
         Some(line) => listing.lines(place)?.get(line as usize - 1)?.trim(),
         None => listing.instructions(place)?.get(place.instruction()? as usize)?,
@@ -56,28 +59,25 @@ fn quote(place: &Place, line: Option<u32>, listings: &[Listing]) -> Option<Strin
     Some(text.char_indices().nth(QUOTED).map_or_else(|| text.to_owned(), |(end, _)| format!("{}…", &text[..end])))
 }
 
-pub fn counts(profile: &Profile, listings: &[Listing], top: usize) -> String {
+pub fn counts(profile: &Profile, names: &[String], files: &[ListedFile], top: usize) -> String {
     let sum = |figure: fn(&FunctionProfile) -> u64| profile.functions.iter().map(figure).sum::<u64>();
     let (fuel, calls, bytes) = (sum(|it| it.own_fuel), sum(|it| it.calls), sum(|it| it.heap_bytes));
 
-    let mut functions: Vec<_> = profile.functions.iter().collect();
-    functions.sort_by_key(|function| Reverse(function.own_fuel));
-    let mut namesakes = BTreeMap::<_, usize>::new();
-    functions.iter().for_each(|it| *namesakes.entry(it.place.function().unwrap_or_default()).or_default() += 1);
-    let by_function = functions.iter().map(|function| {
-        let FunctionProfile { place, calls, own_fuel, total_fuel, heap_bytes, .. } = function;
-        let name = place.function().unwrap_or_default();
-        let name = if namesakes[name] > 1 { spot(place, place.line()) } else { name.to_owned() };
-        let (own, total) = (percent(*own_fuel, fuel), percent(*total_fuel, fuel));
+    let mut functions: Vec<_> = profile.functions.iter().zip(names).collect();
+    functions.sort_by_key(|(function, _)| Reverse(function.own_fuel));
+    let by_function = functions.iter().map(|&(function, name)| {
+        let FunctionProfile { calls, own_fuel, total_fuel, heap_bytes, .. } = *function;
+        let (own, total, name) = (percent(own_fuel, fuel), percent(total_fuel, fuel), name.clone());
         [calls.to_string(), own_fuel.to_string(), own, total_fuel.to_string(), total, heap_bytes.to_string(), name]
     });
 
-    // A file that is all on one line, as JSON often is, says more by instruction.
-    let mut lines = functions.iter().flat_map(|function| &function.instructions).filter_map(|(place, _)| place.line());
+    // A file that is all on one line says more by instruction.
+    let instructions = profile.functions.iter().flat_map(|function| &function.instructions);
+    let mut lines = instructions.filter_map(|(place, _)| place.line());
     let has_lines = lines.next().is_some_and(|first| lines.any(|line| line != first));
     let line_of = |place: &Place| place.line().filter(|_| has_lines);
     let mut spots = BTreeMap::new();
-    for (index, function) in functions.iter().enumerate() {
+    for (index, (function, _)) in functions.iter().enumerate() {
         for (place, fuel) in &function.instructions {
             spots.entry((index, line_of(place).ok_or(place.instruction()))).or_insert((place, 0)).1 += fuel;
         }
@@ -86,12 +86,8 @@ pub fn counts(profile: &Profile, listings: &[Listing], top: usize) -> String {
     spots.sort_by_key(|&(_, fuel)| Reverse(fuel));
     let unit = if has_lines { "line" } else { "instruction" };
     let by_spot = spots.iter().map(|&(place, own)| {
-        [
-            own.to_string(),
-            percent(own, fuel),
-            spot(place, line_of(place)),
-            quote(place, line_of(place), listings).unwrap_or_default(),
-        ]
+        let (spot, code) = (spot(place, line_of(place), files), quote(place, line_of(place), files));
+        [own.to_string(), percent(own, fuel), spot, code.unwrap_or_default()]
     });
 
     format!(
@@ -102,29 +98,32 @@ pub fn counts(profile: &Profile, listings: &[Listing], top: usize) -> String {
 }
 
 /// `run` says which run the `Vm` has done.
-pub fn compiler(vm: &Vm, run: &str, top: usize) -> String {
-    let (mut notes, stats) = (vm.compiler_notes(), vm.stats());
+pub fn compiler(vm: &Vm, run: &str, files: &[ListedFile], top: usize) -> String {
+    let (notes, stats) = (vm.compiler_notes(), vm.stats());
     if notes.is_empty() {
         return format!("\nJIT, {run}: nothing was compiled.");
     }
-    notes.sort_by_key(|note| Reverse(note.count));
-    let (exits, functions): (Vec<_>, Vec<_>) = notes.iter().partition(|note| note.place.instruction().is_some());
+    let (mut exits, outcomes): (Vec<_>, Vec<_>) = notes.iter().partition(|note| note.place.instruction().is_some());
     let share = percent(stats.jit_fuel, stats.fuel);
     let mut text = format!("\nJIT, {run}: {share} of the fuel was used in compiled code\n\n");
-    let outcomes = functions.iter().map(|note| {
-        let outcome = match note.count {
-            0 => format!("not compiled: {}", note.reason),
-            1 => note.reason.to_owned(),
-            count => format!("{} {count} times", note.reason),
-        };
-        [spot(&note.place, note.place.line()), outcome]
-    });
-    text += &table(["function", "outcome"], 0, outcomes, top);
+
+    let outcome = |note: &&CompilerNote| match note.count {
+        0 => format!("not compiled: {}", note.reason),
+        1 => note.reason.to_owned(),
+        count => format!("{} {count} times", note.reason),
+    };
+    let mut functions: Vec<_> = outcomes.chunk_by(|one, other| one.place == other.place).collect();
+    functions.sort_by_key(|notes| Reverse(notes.iter().map(|note| note.count).max()));
+    let names = labels(&functions.iter().map(|notes| &notes[0].place).collect::<Vec<_>>(), files);
+    let row = |(name, notes): (String, &[_])| [name, notes.iter().map(outcome).collect::<Vec<_>>().join(", ")];
+    text += &table(["function", "outcome"], 0, names.into_iter().zip(functions).map(row), top);
+
     if !exits.is_empty() {
-        let rows = exits
-            .iter()
-            .map(|note| [note.count.to_string(), spot(&note.place, note.place.line()), note.reason.to_owned()]);
-        text += &format!("\n{}", table(["times", "left compiled code at", "why"], 1, rows, top));
+        exits.sort_by_key(|note| Reverse(note.count));
+        let row = |note: &CompilerNote| {
+            [note.count.to_string(), spot(&note.place, note.place.line(), files), note.reason.to_owned()]
+        };
+        text += &format!("\n{}", table(["times", "left compiled code at", "why"], 1, exits.into_iter().map(row), top));
     }
     text
 }

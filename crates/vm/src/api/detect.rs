@@ -3,7 +3,8 @@
 use super::LoadOptions;
 use crate::assembly::{self, Listing};
 use crate::ir::{Refusal, limits};
-use crate::isa::{FRONT_ENDS, ForeignSource, FrontEnd, Likeness, encoding};
+use crate::isa::{FRONT_ENDS, ForeignSource, FrontEnd, Likeness, Reading, encoding};
+use crate::runtime::Program;
 use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::path::Path;
@@ -36,14 +37,36 @@ pub(super) fn prepare(content: &[u8]) -> Result<Cow<'_, [u8]>, Refusal> {
     Ok(content)
 }
 
+/// A file, with the front end that is to read it.
+#[derive(Clone, Copy)]
+pub(super) struct Detected<'a> {
+    pub front_end: AnyFrontEnd,
+    pub content: &'a [u8],
+    /// What it has just been assembled from, if anything.
+    pub text: Option<&'a Listing>,
+}
+
+impl Detected<'_> {
+    pub fn load(self, reading: Reading) -> Result<Program, Refusal> {
+        match self.text {
+            Some(text) => self.front_end.load_assembled(self.content, text, reading),
+            None => self.front_end.load(self.content, reading),
+        }
+    }
+
+    pub fn disassemble(self, reading: Reading) -> Result<Listing, Refusal> {
+        self.front_end.disassemble(self.content, reading)
+    }
+}
+
 /// Turns assembly text that has been prepared into a file.
-pub(super) fn assemble(text: &[u8]) -> Result<(AnyFrontEnd, Vec<u8>), Refusal> {
+pub(super) fn assemble(text: &[u8]) -> Result<(AnyFrontEnd, Listing, Vec<u8>), Refusal> {
     let text = &*encoding::line_feeds(text);
     let listing = Listing::parse(encoding::utf8(text)?)?;
-    let front_end = named(assembly::instruction_set_of(text).unwrap_or_default()).map_err(Refusal::new)?;
+    let front_end = named(&listing.instruction_set).map_err(Refusal::new)?;
     let file = front_end.assemble(&listing)?;
     within_limit(&file)?;
-    Ok((front_end, file))
+    Ok((front_end, listing, file))
 }
 
 /// Finds the front end for a file, and has it `read` the content. Where several are possible, the first that can read
@@ -52,19 +75,20 @@ pub(super) fn read<T>(
     content: &[u8],
     options: &LoadOptions,
     chosen: Option<AnyFrontEnd>,
-    read: impl Fn(AnyFrontEnd, &[u8]) -> Result<T, Refusal>,
+    read: impl Fn(Detected<'_>) -> Result<T, Refusal>,
 ) -> Result<T, Refusal> {
     let content = &*prepare(content)?;
     let name = options.file_name.as_deref().unwrap_or_default().to_lowercase();
     let read_assembly = || {
-        let (front_end, file) = assemble(content)?;
+        let (front_end, text, file) = assemble(content)?;
         match chosen.filter(|chosen| chosen.name() != front_end.name()) {
             Some(chosen) => {
                 Err(Refusal::new(format!("this is assembly for {}, not {}", front_end.name(), chosen.name())))
             }
-            None => read(front_end, &file),
+            None => read(Detected { front_end, content: &file, text: Some(&text) }),
         }
     };
+    let read = |front_end, content| read(Detected { front_end, content, text: None });
     if assembly::instruction_set_of(content).is_some() {
         return read_assembly();
     }

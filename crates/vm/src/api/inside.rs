@@ -18,10 +18,10 @@ impl Module {
         options: &LoadOptions,
     ) -> Result<(Self, Vec<Vec<&'static Opcode>>), Error> {
         let reading = Reading { optimize: false, ..options.reading() };
-        options.read(content, |front_end, content| {
-            let mut module = Self::of_program(front_end.load(content, reading)?);
-            module.front_end = front_end;
-            Ok((module, front_end.opcodes(content, reading)?))
+        options.read(content, |file| {
+            let mut module = Self::of_program(file.load(reading)?);
+            module.front_end = file.front_end;
+            Ok((module, file.front_end.opcodes(file.content, reading)?))
         })
     }
 }

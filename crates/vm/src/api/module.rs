@@ -1,7 +1,7 @@
 //! Loading, assembling and disassembling files.
 
 use super::Error;
-use super::detect::{self, AnyFrontEnd};
+use super::detect::{self, AnyFrontEnd, Detected};
 use super::place::{printable, printable_name};
 use crate::ir::{self, Initial, Instruction, Refusal, Role, Store};
 use crate::isa::{Dialect, Reading};
@@ -44,7 +44,7 @@ impl LoadOptions {
     pub(super) fn read<T>(
         &self,
         content: &[u8],
-        read: impl Fn(AnyFrontEnd, &[u8]) -> Result<T, Refusal>,
+        read: impl Fn(Detected<'_>) -> Result<T, Refusal>,
     ) -> Result<T, Error> {
         let chosen = self.instruction_set.as_deref().map(detect::named).transpose().map_err(Error::usage)?;
         detect::read(content, self, chosen, read).map_err(Error::refused)
@@ -71,8 +71,8 @@ impl Module {
 
     /// As [`Module::load`], with options.
     pub fn load_with(content: impl AsRef<[u8]>, options: &LoadOptions) -> Result<Self, Error> {
-        options.read(content.as_ref(), |front_end, content| {
-            let program = front_end.load(content, options.reading())?;
+        options.read(content.as_ref(), |file| {
+            let (front_end, program) = (file.front_end, file.load(options.reading())?);
             if front_end.requires_bounds() && !options.unbounded {
                 super::bounds::require_termination(&program)?;
             }
@@ -163,12 +163,12 @@ pub struct Capability {
 
 /// A file as assembly text, in its own instruction set.
 pub fn disassemble(content: impl AsRef<[u8]>, options: &LoadOptions) -> Result<String, Error> {
-    let listing = options.read(content.as_ref(), |front_end, file| front_end.disassemble(file, options.reading()))?;
+    let listing = options.read(content.as_ref(), |file| file.disassemble(options.reading()))?;
     Ok(listing.to_string())
 }
 
 /// Assembly text as a file in its instruction set's own container. The file is not verified until it is loaded.
 pub fn assemble(text: impl AsRef<[u8]>) -> Result<Vec<u8>, Error> {
     let assembled = detect::prepare(text.as_ref()).and_then(|text| detect::assemble(&text));
-    assembled.map(|(_, file)| file).map_err(Error::refused)
+    assembled.map(|(.., file)| file).map_err(Error::refused)
 }

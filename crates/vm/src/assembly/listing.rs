@@ -157,6 +157,15 @@ impl Listing {
         })
     }
 
+    /// The lines of the instructions that follow each directive with one of these names.
+    pub fn lines_under(&self, heads: &[&str]) -> Vec<Vec<u32>> {
+        let sections = self.statements.split(|statement| heads.iter().any(|head| statement.is_directive(head)));
+        let lines = |section: &[Statement]| {
+            section.iter().filter(|statement| statement.kind == Kind::Instruction).map(|it| it.line).collect()
+        };
+        sections.skip(1).map(lines).collect()
+    }
+
     /// Puts a blank line above the next statement.
     pub fn blank_line(&mut self) {
         self.next.blank_line_above = true;

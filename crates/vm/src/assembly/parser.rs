@@ -4,10 +4,13 @@ use super::operand::{QUIET_NAN, word_length};
 use super::{HEADER, Kind, Listing, Operand, VERSION, suggest};
 use crate::ir::{Refusal, limits};
 
-/// The instruction set that `bytes` name, if they open like assembly text. Only the header is looked at.
+/// The instruction set that `bytes` name, if they open like assembly text. Nothing after the header is looked at.
 pub(crate) fn instruction_set_of(bytes: &[u8]) -> Option<&str> {
-    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-    let rest = bytes.trim_ascii_start().strip_prefix(HEADER.as_bytes())?;
+    let mut bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes).trim_ascii_start();
+    while bytes.starts_with(b";") {
+        bytes = bytes[memchr::memchr2(b'\n', b'\r', bytes)?..].trim_ascii_start();
+    }
+    let rest = bytes.strip_prefix(HEADER.as_bytes())?;
     if !rest.first().is_none_or(u8::is_ascii_whitespace) {
         return None;
     }

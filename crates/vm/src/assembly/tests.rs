@@ -81,6 +81,8 @@ fn statements_keep_their_lines() {
 #[test]
 fn the_header_names_the_instruction_set_and_the_version() {
     assert_eq!(instruction_set_of(b"\xef\xbb\xbf.cairn toy 1\r\n\xff"), Some("toy"));
+    assert_eq!(instruction_set_of(b"; A licence.\r\n\n  ;\n.cairn toy 1"), Some("toy"));
+    assert_eq!(instruction_set_of(b"; .cairn toy 1"), None);
     assert_eq!(instruction_set_of(b".cairngorm toy 1"), None);
     assert_eq!(instruction_set_of(b"print 1;"), None);
     assert_eq!(parse("").unwrap().instruction_set, "toy");

@@ -7,7 +7,6 @@
 //! 3. Anything long or rare goes in a function that is not inlined, and never hand that the cursor: once its address
 //!    is taken it leaves the machine registers, and everything takes half as long again.
 
-use super::Moment;
 use super::fuse::{Fusion, Link};
 use super::handlers::{Cursor, Leave};
 use crate::ir::Comparison::{Equal, Greater, GreaterEqual, Less, LessEqual};
@@ -77,20 +76,13 @@ macro_rules! forms {
             )*
         }
 
-        /// As [`run_fast_forms`], but it asks before each instruction, and leaves a refused one to the general path.
-        #[inline(never)]
-        pub(super) fn run_observed_forms(machine: &mut Machine, mut allows: impl FnMut(Moment<'_>) -> bool) -> Leave {
-            let mut cursor = Cursor::new(machine);
-            while allows(cursor.moment()) {
-                let done = match cursor.form() {
-                    $(Form::$name => handler::$name(&mut cursor),)*
-                    $(Form::$fused)|* => None,
-                };
-                if done.is_none() {
-                    break;
-                }
+        /// Runs one instruction for an observer, under which nothing is fused.
+        #[inline(always)]
+        pub(super) fn run_one_form(cursor: &mut Cursor<'_>) -> Option<()> {
+            match cursor.form() {
+                $(Form::$name => handler::$name(cursor),)*
+                $(Form::$fused)|* => None,
             }
-            cursor.leave()
         }
 
         /// Runs the newest frame, and those that it calls and returns to, for as long as fast forms will do.

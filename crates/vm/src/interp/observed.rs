@@ -3,7 +3,8 @@
 //!
 //! The machine must have [`Machine::is_observed`] set, and no compiler.
 
-use super::handlers::Leave;
+use super::forms::run_one_form;
+use super::handlers::{Cursor, Leave};
 use crate::runtime::{Code, Event, Machine, Stop};
 
 /// The run, just before an instruction. Of the machine, the newest frame's position and the meter are out of date.
@@ -17,6 +18,13 @@ pub(crate) struct Moment<'a> {
 }
 
 pub(crate) trait Observer {
+    /// Whether to show it only the instructions that a jump, a call, a return or an extra charge of fuel comes before, and
+    /// the first after the general path. It hears of the others through [`Observer::fall_through`].
+    const SKIPS_STRETCHES: bool = false;
+
+    /// The run has gone straight on by this many instructions from the one that was last shown, at their own cost.
+    fn fall_through(&mut self, _count: usize) {}
+
     /// Sees each instruction once, or again if a stop made it start again. If it wants the whole machine there, it says
     /// so and gets a [`Observer::halt`].
     fn wants_halt(&mut self, moment: Moment<'_>) -> bool;
@@ -32,6 +40,28 @@ pub(crate) trait Observer {
     fn review(&mut self, _machine: &mut Machine, stop: Stop) -> Result<(), Stop> {
         Err(stop)
     }
+}
+
+/// Runs fast forms for as long as they will do, and says whether it is the observer that has ended that.
+#[inline(never)]
+fn run_shown<O: Observer>(machine: &mut Machine, observer: &mut O) -> (Leave, bool) {
+    let mut cursor = Cursor::new(machine);
+    while !observer.wants_halt(cursor.moment()) {
+        let mut count = 0;
+        let is_done = loop {
+            let straight_on = cursor.straight_on();
+            let is_done = run_one_form(&mut cursor).is_some();
+            if !is_done || !O::SKIPS_STRETCHES || cursor.progress() != straight_on {
+                break is_done;
+            }
+            count += 1;
+        };
+        observer.fall_through(count);
+        if !is_done {
+            return (cursor.leave(), false);
+        }
+    }
+    (cursor.leave(), true)
 }
 
 /// As [`super::run`].
@@ -52,11 +82,7 @@ pub(crate) fn run_observed(machine: &mut Machine, observer: &mut impl Observer) 
         if let Some(event) = result? {
             return Ok(event);
         }
-        let mut halts = false;
-        let leave = super::forms::run_observed_forms(machine, |moment| {
-            halts = observer.wants_halt(moment);
-            !halts
-        });
+        let (leave, halts) = run_shown(machine, observer);
         result = match leave {
             Leave::Poll => super::poll(machine).map(|()| None),
             Leave::Stopped => Err(super::native_stop(machine)),

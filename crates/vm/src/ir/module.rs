@@ -206,6 +206,8 @@ pub(crate) struct Function {
     pub steps: Vec<Step>,
     pub handlers: Vec<Handler>,
     pub variables: Vec<NamedVariable>,
+    /// For a debugger, the registers that hold the operand stack before each step. An optimised function has none.
+    pub operands: Vec<Range<u32>>,
     /// Whether the front end made it up, so that backtraces leave it out and the host cannot call it by name.
     pub hidden: bool,
 }

@@ -106,8 +106,14 @@ pub(crate) trait FrontEnd: Sync {
 
     fn disassemble(&self, content: &[u8], reading: Reading) -> Result<Listing, Refusal>;
 
-    /// The bytes of the instruction set's own container.
+    /// The bytes of the instruction set's own container. The code need not be such as `load` accepts.
     fn assemble(&self, listing: &Listing) -> Result<Vec<u8>, Refusal>;
+
+    /// As `load`, for the file that `assemble` made of this text. A refusal has the line of the text, and so has each
+    /// instruction that the text gives no other. The default is for a container that keeps those lines itself.
+    fn load_assembled(&self, file: &[u8], _text: &Listing, reading: Reading) -> Result<Program, Refusal> {
+        self.load(file, reading)
+    }
 
     /// Whether its own VM refuses a program that has recursion or a loop without a bound.
     fn requires_bounds(&self) -> bool {

@@ -35,7 +35,17 @@ fn module(code: &[Instruction]) -> Module {
         let step = |&instruction| Step { instruction, cost: Cost::default(), origin: Origin::default(), handler: None };
         let (name, steps) = (name.to_owned(), code.iter().map(step).collect());
         let handlers = vec![Handler { target: Target(code.len() as u32 - 1), register: Register(5) }];
-        Function { name, parameters, captures, registers: 6, steps, handlers, variables: Vec::new(), hidden: false }
+        Function {
+            name,
+            parameters,
+            captures,
+            registers: 6,
+            steps,
+            handlers,
+            variables: Vec::new(),
+            operands: Vec::new(),
+            hidden: false,
+        }
     };
     let fields = vec![(NameId(0), ConstantId(0)); 2];
     Module {

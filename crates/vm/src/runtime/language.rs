@@ -5,7 +5,7 @@
 
 use super::{Class, Fault, Instance, Machine, Parts, Stop, Text, Trace, Value};
 use crate::ir::price::{Price, Spelling};
-use crate::ir::{FunctionId, Type, TypeId};
+use crate::ir::{Family, FunctionId, Type, TypeId};
 use std::any::Any;
 use std::borrow::Cow;
 
@@ -27,6 +27,11 @@ pub(crate) trait Language: Any + Send + Sync {
             Some(object) => object.class().brief_name().into(),
             None => value.kind().name().into(),
         }
+    }
+
+    /// How a message asks for an object of a family that the language uses `GetSlot` on.
+    fn family_name(&self, _family: Family) -> &'static str {
+        "an object"
     }
 
     /// A fault in the language's own words, where they differ from the engine's.

@@ -19,6 +19,13 @@ pub fn tests() -> Vec<Trial> {
         a_stream_stops_in_each_iteration,
         the_program_can_run_again,
         mistakes_are_explained,
+        the_operand_stack_is_shown,
+        slots_without_names_have_their_numbers,
+        a_condition_chooses_the_stop,
+        a_false_condition_leaves_a_step_as_it_was,
+        breakpoints_can_be_brief_or_off,
+        a_line_can_be_of_one_file,
+        a_swapped_in_module_has_its_listing,
     ];
     tests.extend(for_corpus("debugger", changes_nothing));
     tests
@@ -39,7 +46,8 @@ fn changes_nothing(case: &Case) {
     let mut plain = with_case(&["run", "--stats"], case).run();
     let folder = Folder::new();
     let input = folder.write("input", case.sibling(".in").unwrap_or_default());
-    let commands = "si 3\nlocals\nglobals\ntasks\nbt\nlist\nstep 2\nnext\n".repeat(5) + &"continue\n".repeat(50);
+    let commands =
+        "si 3\nlocals\noperands\nglobals\ntasks\nbt\nlist\nstep 2\nnext\n".repeat(5) + &"continue\n".repeat(50);
     let mut debugged =
         with_case(&["debug", "--stats", "--input", &input.to_string_lossy()], case).input(commands).run();
     assert!((debugged.status, &debugged.stdout) == (plain.status, &plain.stdout), "{debugged}\n{plain}");
@@ -155,4 +163,81 @@ fn mistakes_are_explained() {
         ["not running", "no command `fly`", "no lines", "no function `nobody`", "no instruction 99", "no breakpoint 4"];
     expect_in_order(&outcome.expect_status(0).expect_in_stderr("`x` is not a number").stderr, &expected);
     cairn(["debug", "-"]).run().expect_status(status::USAGE);
+}
+
+fn the_operand_stack_is_shown() {
+    let outcome = debug("keleusma/err_div_zero.kel.bin", "r\noperands\np stack1\n");
+    expect_in_order(&outcome.stderr, &["=> 2     Div\n   stack: ", " | 0\n", "stack0 = ", "stack1 = 0", "stack1 = 0"]);
+    // What a caller has passed on is the callee's.
+    let outcome = debug_lox("fun f(a) {\n  return a;\n}\nprint 7 + f(8);", "b f\nr\nup\noperands\n");
+    assert!(outcome.stderr.ends_with("stack0 = 7  (double)\n"), "{outcome}");
+}
+
+fn slots_without_names_have_their_numbers() {
+    let folder = Folder::new();
+    let body = "LOAD_CONSTANT 20\nLOAD_LOCAL 2\nRETURN";
+    folder.write(
+        "a.cairn",
+        format!(".cairn lox 1\n.script\nCLOSURE f\nLOAD_CONSTANT 10\nCALL 1\nRETURN\n.function f parameters=1\n{body}"),
+    );
+    let outcome = cairn(["debug", "a.cairn"]).input("b f\nr\np local2\nn\nlocals\n").within(&folder).run();
+    expect_in_order(&outcome.stderr, &["no variable `local2`", "local1 = 10  (int)\nlocal2 = 20"]);
+    debug("casm/methods.cvm1", "b pour\n").expect_in_stderr("Breakpoint 1 in Tank::pour");
+}
+
+const LOOP: &str = "\
+fun twice(n) {
+  return 2 * n;
+}
+var name = \"a b\";
+for (var i = 1234560; i < 1234570; i = i + 1)
+  twice(i);
+print name;
+";
+
+fn a_condition_chooses_the_stop() {
+    let commands = "b 2 if n == 1234567\nb 2 if n<=1234560\nb 7 if name == \"a b\"\nb 7 if name != name\n\
+                    display n\nr\nc\nc\ni b\nb 2 if n\nd\nb 2 if m > 0\nr\n";
+    let outcome = debug_lox(LOOP, commands);
+    let stops = ["Breakpoint 2, ", "n = 1234560", "Breakpoint 1, ", "n = 1234567", "Breakpoint 3, "];
+    expect_in_order(&outcome.stderr, &stops);
+    let counts = ["if n == 1234567  (hits: 1)", "(hits: 1)", "(hits: 1)", "(hits: 0)"];
+    expect_in_order(&outcome.stderr, &counts);
+    expect_in_order(&outcome.stderr, &["one comparison", "in the condition, there is no variable `m`"]);
+}
+
+fn a_false_condition_leaves_a_step_as_it_was() {
+    let lines = |breakpoints: &str| {
+        let outcome = debug_lox(LOOP, &format!("{breakpoints}tbreak 6\nr\nn\nn\ns\nfinish\nn\n"));
+        outcome.stderr.lines().filter(|line| line.starts_with(['=', 'r'])).map(str::to_owned).collect::<Vec<_>>()
+    };
+    let plain = lines("");
+    assert_eq!(plain.len(), 7, "{plain:?}");
+    assert_eq!(lines("b 2 if n < 0\nb 6 if i < 0\n"), plain);
+}
+
+fn breakpoints_can_be_brief_or_off() {
+    let outcome = debug_lox(LOOP, "tbreak twice\nb 6\ndisable 2\nr\nuntil 7\ni b\nenable\nr\nc\nhelp u\n");
+    let expected = ["Temporary breakpoint 1, twice", "\nscript at a.lox:7", "(disabled, hits: 0)", "2, script"];
+    expect_in_order(&outcome.stderr, &expected);
+    expect_in_order(&outcome.stderr, &["Breakpoint 2, script", "Breakpoint 2, script", "Go on to a place"]);
+}
+
+fn a_line_can_be_of_one_file() {
+    let folder = Folder::new();
+    folder.write("lib/first.lox", "print 1;\n");
+    folder.write("second.lox", "print 2;\n");
+    let commands = "b third.lox:1\nb first.lox:1\nd\nb second.lox:1\nr\n";
+    let outcome = cairn(["debug", "--capsule=lib/first.lox", "second.lox"]).input(commands).within(&folder).run();
+    let expected = ["no file `third.lox`", "1 in script at lib/first.lox:1\n", "2, script at second.lox:1"];
+    expect_in_order(&outcome.expect_stdout("1\n").stderr, &expected);
+}
+
+fn a_swapped_in_module_has_its_listing() {
+    let (folder, flags) = super::swap_folder();
+    let outcome = cairn(["debug", "--input=inputs"]).arguments(flags).input("b main\nr\nc\nlist\n");
+    expect_in_order(
+        &outcome.within(&folder).run().stderr,
+        &["main at old.cairn:3", "main at new.cairn:3", "Const 222"],
+    );
 }

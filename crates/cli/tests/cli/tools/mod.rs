@@ -51,6 +51,19 @@ fn manual_folder() -> Folder {
     folder
 }
 
+/// A folder with two streams and their `inputs`, and the arguments that swap one for the other.
+fn swap_folder() -> (Folder, [&'static str; 3]) {
+    let folder = Folder::new();
+    for (name, value) in [("old.cairn", "111"), ("new.cairn", "222\nDup\nPop")] {
+        folder.write(
+            name,
+            format!(".cairn keleusma 1\n.loop main parameters=1\nStream\nConst {value}\nYield\nPop\nReset"),
+        );
+    }
+    folder.write("inputs", "1\n2\n3\n");
+    (folder, ["old.cairn", "--swap=new.cairn", "--swap-after=1"])
+}
+
 #[track_caller]
 fn expect_in_order(text: &str, pieces: &[&str]) {
     pieces.iter().fold(text, |rest, piece| {

@@ -16,9 +16,17 @@ pub fn tests() -> Vec<Trial> {
         allocation_goes_to_its_function,
         names_stay_text_in_a_picture,
         a_bad_destination_loses_nothing,
+        each_line_has_its_own_fuel,
+        namesakes_are_told_apart,
+        a_swapped_in_module_has_its_listing,
     ];
     if cfg!(feature = "jit") {
-        tests.extend(trials![the_compiler_is_seen_in_a_silent_run, a_program_with_effects_runs_once]);
+        tests.extend(trials![
+            the_compiler_is_seen_in_a_silent_run,
+            a_program_with_effects_runs_once,
+            the_second_run_shows_nothing_and_gets_the_same_input,
+            the_second_run_ends_where_the_first_was_stopped
+        ]);
     }
     tests.extend(for_corpus("profiler", adds_up_to_a_plain_run));
     tests
@@ -113,6 +121,7 @@ fn a_bad_destination_loses_nothing() {
     assert_eq!(fs::read_to_string(folder.as_ref().join("fib.lox")).ok(), Some(manual_block("fun fib")));
     let outcome = cairn(["profile", "fib.lox", "--folded=no/such"]).within(&folder).run();
     outcome.expect_stdout("").expect_in_stderr("cannot write no/such");
+    cairn(["profile", "fib.lox", "--folded=a", "--flamegraph=a"]).within(&folder).run().expect_status(status::USAGE);
 }
 
 fn the_compiler_is_seen_in_a_silent_run() {
@@ -129,4 +138,48 @@ fn a_program_with_effects_runs_once() {
     let folder = manual_folder();
     let outcome = cairn(["profile", "--allow=fs.write=.", "fib.lox"]).within(&folder).run();
     outcome.expect_in_stderr("not run again").expect_in_stderr("--compiler-only");
+}
+
+/// The loop is long enough to run in fast forms, and joining the strings costs one more for each 16 bytes.
+fn each_line_has_its_own_fuel() {
+    let text = format!(
+        ".cairn casm 1\n.function main\npush_int 100\nstore n\nagain: push_str \"{}\"\ndup\nadd\npop\n\
+         load n\npush_int 1\nsub\ndup\nstore n\njmp_if again\npush_null\nret",
+        "x".repeat(32)
+    );
+    let outcome = cairn(["profile", "--tier=interp", "-"]).input(text).run().expect_status(0);
+    let rows = rows(&outcome, "  line");
+    let fuel = |line| rows.iter().find(|row| row[2] == format!("main:{line}")).map_or("0", |row| row[0]);
+    let expected = ["1", "1", "100", "100", "600", "100", "100", "100", "200", "100", "100", "100", "1", "2"];
+    assert_eq!((3..=16).map(fuel).collect::<Vec<_>>(), expected, "{outcome}");
+}
+
+fn namesakes_are_told_apart() {
+    let source = "class A { init() {} }\nclass B { init() {} }\nA(); B();";
+    let outcome = cairn(["profile", "--folded=-", "-"]).input(source).run().expect_status(0);
+    expect_in_order(&String::from_utf8_lossy(&outcome.stdout), &["script ", "script;init:1 ", "script;init:2 "]);
+}
+
+fn a_swapped_in_module_has_its_listing() {
+    let (folder, flags) = super::swap_folder();
+    let outcome = cairn(["profile"]).arguments(flags).input("1\n2\n3\n").within(&folder).run();
+    let outcome = outcome.expect_stdout("111\n222\n222\n").expect_in_stderr("main of old.cairn");
+    outcome.expect_in_stderr("main:4 of new.cairn  Const 222");
+}
+
+fn the_second_run_shows_nothing_and_gets_the_same_input() {
+    let (folder, flags) = super::swap_folder();
+    folder.write("new.cairn", "no program");
+    let outcome = cairn(["profile", "--tier=jit"]).arguments(flags).input("1\n2\n3\n").within(&folder).run();
+    let outcome = outcome.expect_stdout("111\n111\n111\n").expect_in_stderr("silent run on the same input");
+    assert_eq!(outcome.stderr.matches("the swap is refused").count(), 1, "{outcome}");
+}
+
+fn the_second_run_ends_where_the_first_was_stopped() {
+    let outcome = cairn(["profile", "--stats", "--timeout=1s", "-"]).input("while (true) {}").run();
+    let mut outcome = outcome.expect_status(status::STOPPED);
+    let first = outcome.take_stats().and_then(|stats| stats["fuel"].as_u64()).expect("statistics");
+    // On a busy machine its own time may run out sooner.
+    let second = outcome.stderr.split_once("which used ").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
+    assert!(outcome.stderr.contains("silent run") && second.is_none_or(|fuel: u64| fuel < first + 100), "{outcome}");
 }

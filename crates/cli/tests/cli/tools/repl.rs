@@ -6,7 +6,12 @@ use super::{expect_in_order, manual_block};
 use crate::support::{TIERS, cairn};
 
 pub fn tests() -> Vec<Trial> {
-    trials![the_manual_s_session_is_true, state_outlives_errors, the_dialect_can_be_chosen]
+    trials![
+        the_manual_s_session_is_true,
+        state_outlives_errors,
+        the_dialect_can_be_chosen,
+        an_empty_line_ends_a_statement
+    ]
 }
 
 fn the_manual_s_session_is_true() {
@@ -33,4 +38,9 @@ fn state_outlives_errors() {
 fn the_dialect_can_be_chosen() {
     cairn(["repl"]).input("var echo = 7;\necho / 2\n").run().expect_stdout("3.5\n");
     cairn(["repl", "--dialect=variant"]).input("echo 6 * 7;\n").run().expect_stdout("42\n");
+}
+
+fn an_empty_line_ends_a_statement() {
+    let outcome = cairn(["repl"]).input("var a = 6\n\nfun f() {\n\nreturn a\n\n* 7; }\nprint f()\n\n").run();
+    assert_eq!(outcome.expect_stdout("42\n").stderr, "");
 }

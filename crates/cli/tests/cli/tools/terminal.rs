@@ -2,7 +2,8 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
-use std::process::{Child, Stdio};
+use std::os::fd::OwnedFd;
+use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
@@ -14,31 +15,42 @@ use super::{expect_in_order, manual_block, manual_folder};
 use crate::support::{Folder, Invocation, cairn};
 
 pub fn tests() -> Vec<Trial> {
-    trials![
+    let mut tests = trials![
         the_manual_s_diagnostic_is_true,
         compiled_files_show_their_instructions,
         refusals_show_their_lines,
         a_fault_in_a_capsule_shows_the_capsule,
         colour_is_ours_alone,
         control_c_breaks_in,
-    ]
+        binary_files_stay_off_the_screen,
+    ];
+    if cfg!(target_os = "linux") {
+        tests.extend(trials![the_debugger_edits_lines_and_takes_a_piped_program]);
+    }
+    tests
 }
 
-/// A `cairn` whose output goes to a terminal, and whose standard input is a pipe.
+/// A `cairn` whose output goes to a terminal.
 struct Terminal {
     child: Child,
+    keyboard: File,
     chunks: Receiver<Vec<u8>>,
     shown: Vec<u8>,
 }
 
 impl Terminal {
-    fn open(mut invocation: Invocation, no_colour: &str) -> Self {
+    /// Its standard input is a pipe.
+    fn open(invocation: Invocation, no_colour: &str) -> Self {
+        Self::open_with(invocation, no_colour, |_| Stdio::piped())
+    }
+
+    fn open_with(mut invocation: Invocation, no_colour: &str, input: fn(OwnedFd) -> Stdio) -> Self {
         let ends = nix::pty::openpty(None, None).expect("a terminal");
         // Unlike the originals, the copies are closed in the processes that other tests start.
         let [ours, theirs] = [ends.master, ends.slave].map(|end| end.try_clone().expect("a second handle"));
         let command = invocation.command.env("NO_COLOR", no_colour).env("TERM", "xterm");
-        let output = theirs.try_clone().expect("a second handle");
-        let child = command.stdin(Stdio::piped()).stdout(output).stderr(theirs).spawn().expect("cairn starts");
+        let [output, keys, keyboard] = [&theirs, &theirs, &ours].map(|end| end.try_clone().expect("a second handle"));
+        let child = command.stdin(input(keys)).stdout(output).stderr(theirs).spawn().expect("cairn starts");
         let (sender, chunks) = mpsc::channel();
         std::thread::spawn(move || {
             let (mut screen, mut buffer) = (File::from(ours), [0; 4096]);
@@ -46,7 +58,7 @@ impl Terminal {
                 && sender.send(buffer[..length].to_vec()).is_ok()
             {}
         });
-        Self { child, chunks, shown: Vec::new() }
+        Self { child, keyboard: keyboard.into(), chunks, shown: Vec::new() }
     }
 
     fn text(&self) -> String {
@@ -61,6 +73,12 @@ impl Terminal {
             Err(mpsc::RecvTimeoutError::Timeout) => panic!("nothing more came after\n{}", self.text()),
         }
         true
+    }
+
+    fn wait_for(&mut self, text: &str) {
+        while !self.text().contains(text) {
+            assert!(self.read_more(), "{}", self.text());
+        }
     }
 
     fn finish(mut self) -> String {
@@ -106,6 +124,9 @@ fn refusals_show_their_lines() {
     expect_in_order(&plain(cairn(["check", "a.lox"]).within(&folder)), &["1 | var é", "all errors:", "[line 2]"]);
     let shown = plain(cairn(["asm", "a.cairn", "-o", "a.casm"]).within(&folder));
     expect_in_order(&shown, &["push_int", "a.cairn:3:3", "3 |   push_itn 1\n  |   ^^^^^^^^\n"]);
+    folder.write("b.cairn", ".cairn casm 1\n.function main\n.line 1\n  add\n  ret\n");
+    let shown = plain(cairn(["asm", "b.cairn", "-o", "b.casm"]).within(&folder));
+    expect_in_order(&shown, &["warning: stack underflow", "b.cairn:4:3", "4 |   add"]);
 }
 
 fn a_fault_in_a_capsule_shows_the_capsule() {
@@ -133,10 +154,33 @@ fn control_c_breaks_in() {
     ] {
         let mut terminal = Terminal::open(cairn([command, "a.lox"]).within(&folder), "1");
         terminal.child.stdin.as_mut().expect("a pipe").write_all(typed.as_bytes()).expect("the commands are written");
-        while !terminal.text().contains("begun") {
-            assert!(terminal.read_more(), "{}", terminal.text());
-        }
+        terminal.wait_for("begun");
         kill(Pid::from_raw(terminal.child.id() as i32), Signal::SIGINT).expect("the signal is sent");
         expect_in_order(&terminal.finish(), &expected);
     }
+}
+
+fn binary_files_stay_off_the_screen() {
+    let shown = plain(cairn(["asm", "examples/keleusma/thermostat.cairn", "-o", "-"]));
+    assert!(shown.starts_with("error: the file is binary") && !shown.contains("KELE"), "{shown}");
+}
+
+fn the_debugger_edits_lines_and_takes_a_piped_program() {
+    let mut invocation = cairn(["debug"]);
+    invocation.command = Command::new("setsid");
+    let line = "printf 'var a = 6 * 7;\\nprint a;' | \"$0\" debug -";
+    let invocation = invocation.arguments(["--ctty", "--wait", "sh", "-c", line, env!("CARGO_BIN_EXE_cairn")]);
+    let mut terminal = Terminal::open_with(invocation, "1", Stdio::from);
+    // Ctrl-A goes to the start of the line, and Ctrl-P recalls the last one.
+    for (keys, reply) in [("2\x01b \r", "Breakpoint 1 in"), ("r\r", "1, "), ("\x10\r", "1, "), ("p a\r", "a = 42")] {
+        terminal.wait_for("(cairn) ");
+        terminal.shown.clear();
+        terminal.keyboard.write_all(keys.as_bytes()).expect("the keys are typed");
+        terminal.wait_for(reply);
+        let start = terminal.shown.windows(reply.len()).position(|part| part == reply.as_bytes());
+        terminal.shown.drain(..start.unwrap_or(0));
+    }
+    terminal.wait_for("(cairn) ");
+    terminal.keyboard.write_all(b"q\r").expect("the keys are typed");
+    terminal.finish();
 }

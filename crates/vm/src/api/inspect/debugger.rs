@@ -46,6 +46,8 @@ pub enum Resume {
     NextInstruction,
     /// Until the running task has left its call at this index of [`Pause::frames`].
     Finish(usize),
+    /// As it was last told to, and as if it had not stopped here. This is for a breakpoint whose condition does not hold.
+    AsBefore,
     /// Not at all: the run comes back as interrupted, or with the error at which it had stopped.
     Quit,
 }
@@ -88,30 +90,40 @@ pub(in crate::api) struct Debugger {
     start: Start,
     /// The breakpoint behind the halt that has been asked for.
     hit: Option<u32>,
+    /// Whether that halt is also as far as the guest was told to go.
+    is_there: bool,
 }
 
 impl Debugger {
     pub(super) fn attach(machine: &mut Machine, callback: Callback) -> Self {
-        let (breakpoints, marks, has_lines, latest, latest_frame, task, start, hit) = Default::default();
+        let (breakpoints, marks, has_lines, latest, latest_frame, task, start, hit, is_there) = Default::default();
         let resume = Resume::Continue;
         let mut debugger =
-            Self { callback, breakpoints, marks, has_lines, latest, latest_frame, task, resume, start, hit };
+            Self { callback, breakpoints, marks, has_lines, latest, latest_frame, task, resume, start, hit, is_there };
         debugger.pause(machine, Cause::Attached);
         debugger
     }
 
-    fn pause(&mut self, machine: &mut Machine, cause: Cause) {
+    /// Says whether the debugger has given a new order.
+    fn pause(&mut self, machine: &mut Machine, cause: Cause) -> bool {
         // The guest's next write meets the same failure, and reports it.
         let _ = machine.flush();
-        let began = Instant::now();
+        let (began, was_interrupted) = (Instant::now(), matches!(cause, Cause::Interrupted));
         let mut pause = Pause { machine, cause, breakpoints: None };
-        self.resume = (self.callback)(&mut pause);
+        let resume = (self.callback)(&mut pause);
         if let Some(breakpoints) = pause.breakpoints {
             (self.breakpoints, self.marks, self.latest) = (breakpoints, FxHashMap::default(), None);
         }
         machine.meter.deadline = machine.meter.deadline.and_then(|deadline| deadline.checked_add(began.elapsed()));
-        machine.meter.interrupt.store(false, Ordering::Relaxed);
+        // An interrupt that comes while a breakpoint is passed over has yet to be seen.
+        if resume != Resume::AsBefore || was_interrupted {
+            machine.meter.interrupt.store(false, Ordering::Relaxed);
+        }
+        if resume == Resume::AsBefore {
+            return false;
+        }
 
+        self.resume = resume;
         let line = machine.stack.top().map_or(0, |top| top.code().step(top.position).origin.line);
         self.start = Start { task: machine.task_number(), depth: machine.stack.depth(), line, call: 0 };
         if let Resume::Finish(index) = self.resume {
@@ -120,11 +132,13 @@ impl Debugger {
             let at = visible.nth(index).unwrap_or(0);
             (self.start.depth, self.start.call) = (at + 1, at.checked_sub(1).map_or(0, |below| frames[below].position));
         }
+        true
     }
 
     fn pause_or_quit(&mut self, machine: &mut Machine, cause: Cause) -> Result<(), Stop> {
-        if self.resume != Resume::Quit {
-            self.pause(machine, cause);
+        let is_breakpoint = matches!(cause, Cause::Breakpoint(_));
+        if self.resume != Resume::Quit && !self.pause(machine, cause) && is_breakpoint && self.is_there {
+            self.pause(machine, self.arrival(machine));
         }
         if self.resume == Resume::Quit {
             self.resume = Resume::Continue;
@@ -156,7 +170,7 @@ impl Debugger {
         let is_gone = || start.depth == 0 || start.task != self.task && moment.machine.task(start.task).is_none();
         let is_within = |deepest| self.task == start.task && depth <= deepest || is_gone();
         match self.resume {
-            Resume::Continue => false,
+            Resume::Continue | Resume::AsBefore => false,
             Resume::Quit => true,
             Resume::Finish(_) => is_within(start.depth.saturating_sub(1)) && !moment.code.function().hidden,
             _ if !mark.starts_instruction => false,
@@ -165,6 +179,10 @@ impl Debugger {
             Resume::NextInstruction => is_within(start.depth),
             Resume::Next => is_within(start.depth) && is_elsewhere,
         }
+    }
+
+    fn arrival(&self, machine: &Machine) -> Cause {
+        self.returned(machine).map_or(Cause::Stepped, Cause::Returned)
     }
 
     /// The result of the call that was to finish, unless it threw or ended its task.
@@ -210,13 +228,14 @@ impl Observer for Debugger {
         let frame = (self.task, moment.machine.stack.depth());
         let has_looped = mark.starts_instruction && std::mem::replace(&mut self.latest_frame, frame) == frame;
         self.hit = mark.breakpoint.filter(|_| !(mark.is_for_calls && has_looped));
-        self.hit.is_some() || self.resume != Resume::Continue && self.has_arrived(moment, mark)
+        self.is_there = self.resume != Resume::Continue && self.has_arrived(moment, mark);
+        self.hit.is_some() || self.is_there
     }
 
     fn halt(&mut self, machine: &mut Machine) -> Result<(), Stop> {
         let cause = match self.hit.take() {
             Some(index) => Cause::Breakpoint(index as usize),
-            None => self.returned(machine).map_or(Cause::Stepped, Cause::Returned),
+            None => self.arrival(machine),
         };
         // It is told from a real interrupt, which would stop here again.
         self.pause_or_quit(machine, cause).inspect_err(|_| self.resume = Resume::Quit)

@@ -15,6 +15,7 @@ pub struct Listing {
     lines: Vec<String>,
     /// Whether the lines that instructions have are these, rather than those of what the file was compiled from.
     has_own_lines: bool,
+    is_source: bool,
     /// The instructions of the functions of each name.
     bodies: HashMap<String, Vec<Vec<String>>>,
     /// For each function of the module, how many before it have its name.
@@ -34,15 +35,16 @@ impl Listing {
         if !content.contains(&0) {
             this.lines = String::from_utf8_lossy(&content).lines().map(shortened).collect();
         }
-        let read = options.read(&content, |front_end, file| {
-            let listing = front_end.disassemble(file, options.reading())?;
-            Ok((listing, front_end.load(file, options.reading()).ok(), front_end.is_source(file)))
+        let read = options.read(&content, |file| {
+            let listing = file.disassemble(options.reading())?;
+            Ok((listing, file.load(options.reading()).ok(), file.front_end.is_source(file.content)))
         });
         let is_assembly = assembly::instruction_set_of(&content).is_some();
         let Ok((listing, program, is_source)) = read else { return Self { has_own_lines: is_assembly, ..this } };
 
         let gives_lines = || this.lines.iter().any(|line| line.trim_start().starts_with(".line"));
-        this.has_own_lines = is_source || is_assembly && !gives_lines();
+        this.has_own_lines = is_source || is_assembly && (program.is_none() || !gives_lines());
+        this.is_source = is_source;
         for (name, instructions) in listing.bodies() {
             let instructions = instructions.iter().map(|text| shortened(text)).collect();
             this.bodies.entry(printable_name(name)).or_default().push(instructions);
@@ -52,6 +54,11 @@ impl Listing {
             this.namesakes.push(*counts.entry(&function.name).and_modify(|count| *count += 1).or_insert(0));
         }
         this
+    }
+
+    /// Whether the file is source that Cairn compiles, rather than instructions in any form.
+    pub fn is_source(&self) -> bool {
+        self.is_source
     }
 
     /// All of the file's lines, if the place has a line and it is one of them.
@@ -71,7 +78,7 @@ impl Listing {
 
 /// Whether text that was typed at a prompt is the start of a program that more lines could complete.
 pub fn is_incomplete(text: &str, options: &LoadOptions) -> bool {
-    options
-        .read(text.as_bytes(), |front_end, text| Ok(front_end.is_incomplete(text, options.reading())))
-        .unwrap_or(false)
+    let answer =
+        options.read(text.as_bytes(), |file| Ok(file.front_end.is_incomplete(file.content, options.reading())));
+    answer.unwrap_or(false)
 }

@@ -2,7 +2,7 @@
 
 use crate::ir::Function;
 
-/// A place at which to stop. A function is named as errors name it, or by what follows the last dot of that name.
+/// A place at which to stop. A function is named as errors name it, or by what follows the last `.` or `::` in that.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Location {
@@ -17,7 +17,7 @@ pub enum Location {
 impl Location {
     /// The positions of the steps that it stands for in a function.
     pub(super) fn positions(&self, function: &Function) -> Vec<usize> {
-        let is_named = |name: &str| function.name == name || function.name.rsplit('.').next() == Some(name);
+        let is_named = |name: &str| function.name == name || function.name.rsplit(['.', ':']).next() == Some(name);
         let origin = |position: &usize| function.steps[*position].origin;
         let mut starts = instruction_starts(function);
         match self {

@@ -21,6 +21,7 @@
 //! ```
 
 mod debugger;
+mod frame;
 mod listing;
 mod location;
 mod pause;

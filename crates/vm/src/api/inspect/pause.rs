@@ -1,10 +1,11 @@
 //! A stopped guest, as a debugger sees it. Looking never runs guest code, allocates in its heap or uses its fuel.
 
+use super::frame::Frame;
 use super::location::instruction_starts;
 use super::{Cause, Location, Variable, place_in};
 use crate::api::{Error, Place};
 use crate::ir::{Kind, Scope};
-use crate::runtime::{Activation, Gc, Instance, Machine, Value};
+use crate::runtime::{Gc, Instance, Machine, Value};
 use std::collections::HashSet;
 
 /// A stopped guest. A frame is given by its task's number and its index in [`Pause::frames`].
@@ -56,14 +57,24 @@ impl Pause<'_> {
 
     /// A task's calls, innermost first. It is empty if nothing is running.
     pub fn frames(&self, task: u64) -> Vec<Place> {
-        self.activations(task).map(|frame| place_in(frame.code(), Some(frame.position))).collect()
+        self.visible_frames(task)
+            .map(|Frame { activation, .. }| place_in(activation.code(), Some(activation.position)))
+            .collect()
     }
 
     /// A call's parameters, locals and captured variables. Those without a name are `arg0`, `local0`, `capture0` and so on.
     pub fn locals(&self, task: u64, frame: usize) -> Vec<Variable> {
-        let Some(frame) = self.activations(task).nth(frame) else { return Vec::new() };
-        let describe = |(name, value): (String, Value)| Variable::new(&frame.code().instance, &name, value);
-        locals_of(frame).into_iter().map(describe).collect()
+        let Some(frame) = self.frame(task, frame) else { return Vec::new() };
+        let describe = |(name, value): (String, Value)| Variable::new(&frame.activation.code().instance, &name, value);
+        frame.locals().into_iter().map(describe).collect()
+    }
+
+    /// A call's operand stack from the bottom, named `stack0`, `stack1` and so on. A caller's lacks what it has passed on.
+    /// It is empty unless the module was loaded as [`unoptimized`](crate::LoadOptions::unoptimized).
+    pub fn operands(&self, task: u64, frame: usize) -> Vec<Variable> {
+        let Some(frame) = self.frame(task, frame) else { return Vec::new() };
+        let describe = |(name, value): (String, Value)| Variable::new(&frame.activation.code().instance, &name, value);
+        frame.operands().map(describe).collect()
     }
 
     /// The globals and data slots that have a value, but for built-ins. Those that each task has are the running one's.
@@ -75,11 +86,12 @@ impl Pause<'_> {
             .collect()
     }
 
-    /// A local of a call or else a global, followed by any number of `.field` and `[index]`.
+    /// A local or an operand of a call, or else a global, followed by any number of `.field` and `[index]`.
     pub fn find(&self, task: u64, frame: usize, path: &str) -> Result<Variable, Error> {
-        let frame = self.activations(task).nth(frame);
-        let locals = frame.map(locals_of).unwrap_or_default();
-        let locals = locals.iter().rev().filter_map(|(name, value)| Some((&**name, *value, frame?.code().instance)));
+        let frame = self.frame(task, frame);
+        let locals: Vec<_> = frame.into_iter().flat_map(|frame| frame.operands().chain(frame.locals())).collect();
+        let instance = frame.map(|frame| frame.activation.code().instance);
+        let locals = locals.iter().rev().filter_map(|(name, value)| Some((&**name, *value, instance?)));
         // A name may itself have dots, as a data slot's does, so the longest one counts.
         let fits =
             |name: &str| path.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']));
@@ -90,12 +102,18 @@ impl Pause<'_> {
         Variable::follow(&instance, root, path, name.len())
     }
 
-    fn activations(&self, task: u64) -> impl Iterator<Item = Activation> {
+    fn frame(&self, task: u64, index: usize) -> Option<Frame> {
+        self.visible_frames(task).nth(index)
+    }
+
+    fn visible_frames(&self, task: u64) -> impl Iterator<Item = Frame> {
         let frames = match task == self.task() {
             true => self.machine.stack.activations().collect(),
             false => self.machine.task(task).and_then(|task| task.frames()).unwrap_or_default(),
         };
-        frames.into_iter().rev().filter(|frame| !frame.code().function().hidden)
+        let frames = frames.into_iter().rev().enumerate();
+        let frames = frames.map(|(index, activation)| Frame { activation, is_calling: index > 0 });
+        frames.filter(|frame| !frame.activation.code().function().hidden)
     }
 
     /// The newest module's come first.
@@ -111,24 +129,4 @@ impl Pause<'_> {
         let exported = exported.into_iter().filter_map(move |(name, cell)| Some((&**name, cell.value.get(), *newest?)));
         declared.chain(exported).filter(move |(name, value, _)| value.kind() != Kind::Unset && seen.insert(*name))
     }
-}
-
-/// Outer variables come before those that shadow them.
-fn locals_of(frame: Activation) -> Vec<(String, Value)> {
-    let (code, function) = (frame.code(), frame.code().function());
-    let closure = function.closure_register().and_then(|register| frame.get(register.index()).as_function());
-    let captures = closure.map_or(&[][..], |closure| closure.captures()).iter().enumerate().map(|(index, &value)| {
-        let name = code.instance.language().capture_name(code.id, index);
-        (name.map_or_else(|| format!("capture{index}"), str::to_owned), value)
-    });
-
-    let instruction = code.step(frame.position).origin.instruction;
-    let exists = |variable: &&crate::ir::NamedVariable| variable.instructions.contains(&instruction);
-    let named = function.variables.iter().filter(exists).filter(|variable| !variable.name.is_empty());
-    let mut registers: Vec<_> = named.map(|variable| (variable.register.index(), variable.name.clone())).collect();
-    let taken: HashSet<_> = registers.iter().map(|&(register, _)| register).collect();
-    let parameters = (usize::from(code.instance.rules().callee_is_argument)..function.parameters as usize).enumerate();
-    registers.extend(parameters.filter(|(_, at)| !taken.contains(at)).map(|(number, at)| (at, format!("arg{number}"))));
-    registers.sort_by_key(|&(register, _)| register);
-    captures.chain(registers.into_iter().map(|(register, name)| (name, frame.get(register)))).collect()
 }

@@ -1,13 +1,14 @@
 //! Counts a run's calls, fuel and allocation.
 //!
-//! It reads the meter before each instruction and gives the difference to the one before, so its figures add up to the
-//! meter's whatever an instruction charges. All else is brought up to date only when the frames change. A stop may take
-//! fuel back, so differences wrap.
+//! A straight stretch of instructions is noted only at its two ends. After each stretch it reads the meter, and gives the
+//! last instruction whatever the others do not account for, so its figures add up to the meter's. All else is brought up
+//! to date only when the frames change. A stop may take fuel back, so differences wrap.
 
 use super::{CallStack, FunctionProfile, Profile};
 use crate::api::Place;
 use crate::api::place::FunctionKey;
 use crate::interp::{Moment, Observer};
+use crate::ir::Step;
 use crate::runtime::{Code, Machine, Program};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -20,13 +21,28 @@ const MOST_STACKS: usize = 100_000;
 struct Function {
     key: FunctionKey,
     program: Arc<Program>,
-    /// Where its steps start in [`Profiler::step_fuel`].
+    /// Where its steps start in [`Profiler::tallies`].
     first_step: usize,
     calls: u64,
     total_fuel: u64,
     heap_bytes: u64,
     /// If the running task is in it, the fuel since which its total has not been counted.
     since: Option<u64>,
+}
+
+/// What is known of one step.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    /// The cost of all the steps before it in its function.
+    reached: u64,
+    /// The stretches that began here, less those that ended here. The sum up to a step is how often it fell through.
+    stretches: u64,
+    /// What it used as the end of a stretch.
+    fuel: u64,
+}
+
+fn cost_of_passing(step: &Step) -> u64 {
+    u64::from(step.cost.begin) + u64::from(step.cost.next)
 }
 
 #[derive(Clone, Copy)]
@@ -50,7 +66,7 @@ pub(in crate::api) struct Profiler {
     stacks: Vec<CallStack>,
     /// What a call of a function from a stack comes to.
     callees: FxHashMap<(Option<usize>, FunctionKey), Call>,
-    step_fuel: Vec<u64>,
+    tallies: Vec<Tally>,
     /// The index there of the latest step, and of the first of the running function.
     step: usize,
     first_step: usize,
@@ -71,7 +87,7 @@ impl Profiler {
     pub(super) fn new(machine: &Machine) -> Self {
         let fuel = machine.meter.used();
         // Until there is a step, the latest is one that belongs to no function.
-        Self { step_fuel: vec![0], fuel, settled: (fuel, allocated(machine)), ..Self::default() }
+        Self { tallies: vec![Tally::default()], fuel, settled: (fuel, allocated(machine)), ..Self::default() }
     }
 
     pub(super) fn end_run(&mut self, machine: &Machine) {
@@ -81,7 +97,7 @@ impl Profiler {
 
     #[inline(always)]
     fn charge_step(&mut self, fuel: u64) {
-        let sum = &mut self.step_fuel[self.step];
+        let sum = &mut self.tallies[self.step].fuel;
         *sum = sum.wrapping_add(fuel.wrapping_sub(replace(&mut self.fuel, fuel)));
     }
 
@@ -131,8 +147,10 @@ impl Profiler {
     fn new_call(&mut self, caller: Option<usize>, code: &Code) -> Call {
         let key = FunctionKey::of(code);
         let function = *self.function_indices.entry(key).or_insert_with(|| {
-            let (program, first_step) = (code.instance.program.clone(), self.step_fuel.len());
-            self.step_fuel.resize(first_step + code.function().steps.len(), 0);
+            let (program, first_step) = (code.instance.program.clone(), self.tallies.len());
+            self.tallies.extend(code.function().steps.iter().scan(0, |reached, step| {
+                Some(Tally { reached: replace(reached, *reached + cost_of_passing(step)), ..Tally::default() })
+            }));
             self.functions.push(Function {
                 key,
                 program,
@@ -167,6 +185,11 @@ impl Profiler {
         }
     }
 
+    fn knows_top(&self, machine: &Machine) -> bool {
+        let known = self.frames.calls.last().map(|call| self.functions[call.function].key);
+        known == machine.stack.top().map(|frame| FunctionKey::of(frame.code()))
+    }
+
     fn switch_task(&mut self, machine: &Machine) {
         let number = machine.task_number();
         let old = replace(&mut self.frames, self.waiting.remove(&number).unwrap_or_default());
@@ -188,8 +211,10 @@ impl Profiler {
                 heap_bytes += allocated(machine).saturating_sub(self.settled.1);
             }
             let source = &function.program.module.functions[key.id.index()];
-            let mut by_instruction = BTreeMap::new();
-            for (step, &fuel) in source.steps.iter().zip(&self.step_fuel[function.first_step..]) {
+            let (mut by_instruction, mut passes) = (BTreeMap::new(), 0_u64);
+            for (step, tally) in source.steps.iter().zip(&self.tallies[function.first_step..]) {
+                passes = passes.wrapping_add(tally.stretches);
+                let fuel = tally.fuel.wrapping_add(passes * cost_of_passing(step));
                 by_instruction.entry(step.origin.instruction).or_insert((step.origin, 0)).1 += fuel;
             }
             let place = |origin| Place::within(key, &source.name, Some(origin));
@@ -216,6 +241,19 @@ impl Profiler {
 }
 
 impl Observer for Profiler {
+    const SKIPS_STRETCHES: bool = true;
+
+    #[inline(always)]
+    fn fall_through(&mut self, count: usize) {
+        let first = &mut self.tallies[self.step];
+        first.stretches = first.stretches.wrapping_add(1);
+        let start = first.reached;
+        self.step += count;
+        let last = &mut self.tallies[self.step];
+        last.stretches = last.stretches.wrapping_sub(1);
+        self.fuel = self.fuel.wrapping_add(last.reached - start);
+    }
+
     #[inline(always)]
     fn wants_halt(&mut self, moment: Moment<'_>) -> bool {
         self.charge_step(moment.fuel);
@@ -229,12 +267,16 @@ impl Observer for Profiler {
     fn settle(&mut self, machine: &Machine) {
         self.charge_step(machine.meter.used());
         let (depth, has_switched) = (machine.stack.depth(), machine.task_number() != self.task);
-        if has_switched || depth != self.frames.calls.len() {
+        if has_switched || depth != self.frames.calls.len() || !self.knows_top(machine) {
             self.charge_call(machine);
             if has_switched {
                 self.switch_task(machine);
             }
             self.pop_to(depth);
+            // A hot swap puts a new entry in the old one's place.
+            if depth == self.frames.calls.len() && !self.knows_top(machine) {
+                self.pop_to(0);
+            }
             let new: Vec<_> = machine.stack.activations().rev().take(depth - self.frames.calls.len()).collect();
             // A forked task starts in the middle of a function, which is no call.
             new.into_iter().rev().for_each(|frame| self.push(frame.code(), frame.position == 0));

@@ -16,7 +16,7 @@ pub struct Variable {
     pub name: String,
     /// Its type, in the guest's language. It is empty if it has no value yet.
     pub type_name: String,
-    /// The start of its text, as the guest would print it. A string is in quotes.
+    /// The start of its text, as the guest would print it. A string is in quotes, and a float is not rounded.
     pub text: String,
     /// An object's first fields, without fields of their own.
     pub fields: Vec<Variable>,
@@ -40,6 +40,12 @@ impl Variable {
             Kind::Unset => "<no value>".to_owned(),
             Kind::String => format!("{:?}", instance.brief_text(value)),
             _ => printable_name(&instance.brief_text(value)),
+        };
+        let text = match value.view() {
+            View::Float(exact) if exact.is_finite() && (text.contains('e') || text.parse() != Ok(exact)) => {
+                format!("{exact:?}").trim_end_matches(".0").to_owned()
+            }
+            _ => text,
         };
         let has_type = value.kind() != Kind::Unset;
         let type_name = if has_type { printable_name(&instance.language().type_name(value)) } else { String::new() };

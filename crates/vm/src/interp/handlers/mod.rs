@@ -103,6 +103,18 @@ impl<'a> Cursor<'a> {
         Moment { machine: self.machine, code, position, fuel }
     }
 
+    /// Where the run is, and its account of fuel.
+    #[inline(always)]
+    pub fn progress(&self) -> (*const Operation, i64) {
+        (self.operation, self.fuel)
+    }
+
+    /// The progress after this instruction, if it falls through and charges nothing extra.
+    #[inline(always)]
+    pub fn straight_on(&self) -> (*const Operation, i64) {
+        (self.operation.wrapping_add(1), self.fuel)
+    }
+
     #[inline(always)]
     fn this(&self) -> &'a Operation {
         // SAFETY: verified code neither jumps nor runs out of its function. Only the general path rewrites operations.

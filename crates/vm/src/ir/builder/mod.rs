@@ -96,9 +96,10 @@ impl ModuleBuilder {
 
     /// Gives a function its id, so that code can refer to it. It must be defined before the module is finished.
     pub fn declare_function(&mut self, name: impl Into<String>, parameters: u32, captures: u32) -> FunctionId {
-        let (steps, handlers, variables) = Default::default();
+        let (steps, handlers, variables, operands, hidden) = Default::default();
         let name = name.into();
-        let function = Function { name, parameters, captures, registers: 0, steps, handlers, variables, hidden: false };
+        let function =
+            Function { name, parameters, captures, registers: 0, steps, handlers, variables, operands, hidden };
         self.module.functions.push(function);
         FunctionId(self.module.functions.len() as u32 - 1)
     }
@@ -120,7 +121,7 @@ impl ModuleBuilder {
         }
         self.reorderings = code.reorderings;
         let function = &mut self.module.functions[code.id.index()];
-        placement::place(code, function).map_err(|refusal| refusal.in_function(&function.name))?;
+        placement::place(code, function, !self.optimize).map_err(|refusal| refusal.in_function(&function.name))?;
         self.instructions += function.steps.len();
         if self.instructions > limits::MODULE_INSTRUCTIONS {
             let limit = limits::MODULE_INSTRUCTIONS;

@@ -30,7 +30,7 @@ struct Placement<'a> {
     tries: IndexSet<Try>,
 }
 
-pub(super) fn place(mut code: FunctionBuilder, function: &mut Function) -> Result<(), Refusal> {
+pub(super) fn place(mut code: FunctionBuilder, function: &mut Function, notes_operands: bool) -> Result<(), Refusal> {
     code.settle_cost();
     if let Some(problem) = code.problem.take() {
         return Err(problem);
@@ -45,7 +45,13 @@ pub(super) fn place(mut code: FunctionBuilder, function: &mut Function) -> Resul
     let mut placement =
         Placement { code: &code, states: vec![None; count], settled: vec![false; count], tries: IndexSet::new() };
     placement.find_states()?;
-    placement.emit(function)
+    placement.emit(function)?;
+    if notes_operands {
+        let prologue = (code.first_local..code.variables).map(|_| 0);
+        let depths = prologue.chain(placement.states.iter().flatten().map(|state| state.depth));
+        function.operands = depths.map(|depth| code.variables..code.variables + depth).collect();
+    }
+    Ok(())
 }
 
 impl Placement<'_> {

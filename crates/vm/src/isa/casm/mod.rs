@@ -29,6 +29,12 @@ const NAME: &str = "casm";
 
 pub(super) struct Casm;
 
+fn load(program: &program::Program, reading: super::Reading) -> Result<runtime::Program, Refusal> {
+    let hierarchy = Hierarchy::of(program)?;
+    let module = lower::lower(program, &hierarchy, reading.optimize)?.module;
+    Ok(runtime::Program { module, language: Box::new(language::Casm::new(program, hierarchy)) })
+}
+
 impl FrontEnd for Casm {
     fn name(&self) -> &'static str {
         NAME
@@ -66,10 +72,27 @@ impl FrontEnd for Casm {
     }
 
     fn load(&self, content: &[u8], reading: super::Reading) -> Result<runtime::Program, Refusal> {
-        let program = container::decode(content)?;
-        let hierarchy = Hierarchy::of(&program)?;
-        let module = lower::lower(&program, &hierarchy, reading.optimize)?.module;
-        Ok(runtime::Program { module, language: Box::new(language::Casm::new(&program, hierarchy)) })
+        load(&container::decode(content)?, reading)
+    }
+
+    fn load_assembled(
+        &self,
+        file: &[u8],
+        text: &Listing,
+        reading: super::Reading,
+    ) -> Result<runtime::Program, Refusal> {
+        // Whatever would refuse the file is found first here, where positions are lines of the text.
+        let written = text::assemble(text)?;
+        lower::lower(&written, &Hierarchy::of(&written)?, false)?;
+        // The binary form keeps no lines.
+        let mut program = container::decode(file)?;
+        for (&name, function) in &mut program.functions {
+            let as_written = written.names.find(&program.names[name]).and_then(|name| written.functions.get(&name));
+            for (statement, as_written) in function.body.iter_mut().zip(as_written.map_or(&[][..], |it| &it.body)) {
+                statement.source_line = as_written.source_line;
+            }
+        }
+        load(&program, reading)
     }
 
     fn tables(&self) -> Vec<(&'static str, &'static [Opcode])> {
@@ -93,9 +116,6 @@ impl FrontEnd for Casm {
     }
 
     fn assemble(&self, listing: &Listing) -> Result<Vec<u8>, Refusal> {
-        let program = text::assemble(listing)?;
-        // Whatever would refuse the file is found now, while positions are still lines of the text.
-        lower::lower(&program, &Hierarchy::of(&program)?, false)?;
-        container::encode(&program)
+        container::encode(&text::assemble(listing)?)
     }
 }

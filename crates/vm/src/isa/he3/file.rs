@@ -57,7 +57,7 @@ impl File {
     pub fn lower(&self, optimize: bool) -> Result<crate::runtime::Program, Refusal> {
         match self {
             Self::Specified(program) => specified::lower(program, optimize),
-            Self::Emitted(module) => emitted::lower(module, optimize),
+            Self::Emitted(module) => emitted::lower(module, &[], optimize),
         }
     }
 

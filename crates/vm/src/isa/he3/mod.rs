@@ -46,6 +46,13 @@ impl FrontEnd for He3 {
         File::decode(content)?.lower(reading.optimize)
     }
 
+    fn load_assembled(&self, file: &[u8], text: &Listing, reading: Reading) -> Result<Program, Refusal> {
+        match File::decode(file)? {
+            File::Emitted(module) => emitted::lower(&module, &text.lines_under(&["method"]).concat(), reading.optimize),
+            specified => specified.lower(reading.optimize),
+        }
+    }
+
     fn tables(&self) -> Vec<(&'static str, &'static [Opcode])> {
         vec![("Specified instructions", specified::OPCODES), ("Emitted instructions", emitted::OPCODES)]
     }

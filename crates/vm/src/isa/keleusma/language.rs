@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::{family, library};
-use crate::ir::Type;
+use crate::ir::{Family, Type};
 use crate::runtime::{Builtin, Class, EntryResult, Fault, Instance, Language, Object, Parts, Text, Value, View};
 
 /// The tag of the type that every struct fits. Any other type's tag is a family, and its name a class's.
@@ -60,6 +60,10 @@ impl Language for Semantics {
             }
             _ => return None,
         })
+    }
+
+    fn family_name(&self, family: Family) -> &'static str {
+        if family == family::TUPLE { "a tuple" } else { "an enum" }
     }
 
     fn builtin(&self, name: &str) -> Option<&'static Builtin> {

@@ -20,6 +20,13 @@ const NAME: &str = "keleusma";
 
 pub(super) struct Keleusma;
 
+fn load(content: &[u8], lines: &[Vec<u32>], reading: Reading) -> Result<runtime::Program, Refusal> {
+    let program = container::decode(content)?;
+    structure::check(&program)?;
+    let module = lower::lower(&program, lines, reading, content.len())?;
+    Ok(runtime::Program { module, language: Box::new(language::Semantics) })
+}
+
 impl FrontEnd for Keleusma {
     fn name(&self) -> &'static str {
         NAME
@@ -43,10 +50,11 @@ impl FrontEnd for Keleusma {
     }
 
     fn load(&self, content: &[u8], reading: Reading) -> Result<runtime::Program, Refusal> {
-        let program = container::decode(content)?;
-        structure::check(&program)?;
-        let module = lower::lower(&program, reading, content.len())?;
-        Ok(runtime::Program { module, language: Box::new(language::Semantics) })
+        load(content, &[], reading)
+    }
+
+    fn load_assembled(&self, file: &[u8], text: &Listing, reading: Reading) -> Result<runtime::Program, Refusal> {
+        load(file, &text.lines_under(&program::Block::ALL.map(program::Block::keyword)), reading)
     }
 
     fn tables(&self) -> Vec<(&'static str, &'static [Opcode])> {

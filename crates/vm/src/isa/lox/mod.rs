@@ -89,7 +89,12 @@ impl FrontEnd for Lox {
     }
 
     fn assemble(&self, listing: &Listing) -> Result<Vec<u8>, Refusal> {
-        container::encode(&text::assemble(listing)?)
+        container::encode(&text::assemble(listing, |_| Ok(()))?)
+    }
+
+    fn load_assembled(&self, file: &[u8], text: &Listing, reading: Reading) -> Result<runtime::Program, Refusal> {
+        // The file may have the lines of some source, so a refusal is looked for again in the text.
+        self.load(file, reading).map_err(|refusal| text::assemble(text, lower::check_stack).err().unwrap_or(refusal))
     }
 
     fn is_source(&self, content: &[u8]) -> bool {

@@ -25,7 +25,7 @@ fn text_of(program: &Program) -> String {
 }
 
 fn program_of(text: &str) -> Result<Program, Refusal> {
-    assemble(&Listing::parse(text)?)
+    assemble(&Listing::parse(text)?, super::lower::check_stack)
 }
 
 /// Mends the checksum, so that the decoder gets as far as the damage.

@@ -255,10 +255,10 @@ struct Fields<'a> {
 }
 
 impl Fields<'_> {
-    /// The assembler notes the line of its own text, under a key that the original VM ignores.
+    /// The assembler notes the line of its own text, under a key that the original VM ignores. It is 0 for none.
     fn line(&self) -> u32 {
         let noted = self.object.iter().find(|(key, _)| *key == LINE_KEY).and_then(|(_, line)| line.scalar_if_valid());
-        noted.unwrap_or_else(|| self.object.node.line())
+        noted.unwrap_or_else(|| self.object.node.telling_line())
     }
 }
 

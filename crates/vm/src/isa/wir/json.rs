@@ -56,6 +56,12 @@ impl<'a> Node<'a> {
         self.document.line_ends.partition_point(|&end| (end as usize) < self.offset()) as u32 + 1
     }
 
+    /// As `line`, but 0 in a document that is all on one line, as the compiler's are.
+    pub fn telling_line(self) -> u32 {
+        let Document { text, line_ends, .. } = self.document;
+        if line_ends.first().is_some_and(|&end| end as usize + 1 < text.len()) { self.line() } else { 0 }
+    }
+
     /// Found by walking down from the root, so that only a refusal pays for it.
     fn path(self) -> String {
         let holds_self = |node: &Node| (node.offset()..node.offset() + node.raw.get().len()).contains(&self.offset());

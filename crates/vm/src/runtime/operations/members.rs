@@ -15,7 +15,8 @@ fn note_position(frame: Activation, map: Map, name: Name) -> Option<usize> {
 
 pub(super) fn get_slot(frame: Activation, found: Value, family: Family, index: usize) -> Result<Value, Stop> {
     let object = found.as_object().filter(|object| object.class().family == family);
-    let object = object.ok_or(Fault::Expected { what: "another kind of composite", found })?;
+    let expected = || Fault::Expected { what: frame.code().instance.language().family_name(family), found };
+    let object = object.ok_or_else(expected)?;
     let value = object.slot(index).ok_or(Fault::OutOfRange { index: index as i64, length: object.len() })?;
     frame.code().note_seen(frame.position, Seen::Shape(object.shape()));
     Ok(value)

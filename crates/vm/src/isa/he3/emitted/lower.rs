@@ -19,13 +19,14 @@ const RULES: Rules = Rules {
     ..Rules::STRICT
 };
 
-pub(in crate::isa::he3) fn lower(module: &Module, optimize: bool) -> Result<Program, Refusal> {
+/// `lines` has those of the instructions, if they are known.
+pub(in crate::isa::he3) fn lower(module: &Module, lines: &[u32], optimize: bool) -> Result<Program, Refusal> {
     let mut tables = Tables::new(RULES, optimize, &module.literals);
-    let entry = module.entry.as_ref().map(|method| lower_method(module, method, &mut tables)).transpose()?;
+    let entry = module.entry.as_ref().map(|method| lower_method(module, method, lines, &mut tables)).transpose()?;
     tables.finish(entry, Demands::default())
 }
 
-fn lower_method(module: &Module, method: &Method, tables: &mut Tables) -> Result<FunctionId, Refusal> {
+fn lower_method(module: &Module, method: &Method, lines: &[u32], tables: &mut Tables) -> Result<FunctionId, Refusal> {
     let builder = &mut tables.builder;
     let function = builder.declare_function(&method.name, 0, 0);
     let name = builder.name("Object");
@@ -37,14 +38,14 @@ fn lower_method(module: &Module, method: &Method, tables: &mut Tables) -> Result
     let mut follows_test = false;
     for (index, &instruction) in (0..).zip(&method.code) {
         body.labels.bind(index, &mut body.code);
-        body.code.begin(index, 0, OPCODES[instruction.row()].cost);
+        body.code.begin(index, lines.get(index as usize).copied().unwrap_or(0), OPCODES[instruction.row()].cost);
         body.instruction(instruction, follows_test && !body.labels.has(index));
         follows_test = gives_bool(instruction);
     }
     // The end of the code is a `RETURN` that costs nothing.
     let end = method.code.len() as u32;
     body.labels.bind(end, &mut body.code);
-    body.code.begin(end, 0, 0);
+    body.code.begin(end, lines.last().copied().unwrap_or(0), 0);
     body.instruction(Instruction::Return, false);
     body.tables.builder.define(body.code)?;
     Ok(function)

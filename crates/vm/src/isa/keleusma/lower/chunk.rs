@@ -35,7 +35,7 @@ struct Lowering<'a, 'b> {
     resolved: HashMap<Op, Resolved>,
 }
 
-pub(super) fn lower(shared: &mut Shared<'_>, id: FunctionId) -> Result<(), Refusal> {
+pub(super) fn lower(shared: &mut Shared<'_>, id: FunctionId, lines: &[u32]) -> Result<(), Refusal> {
     let chunk = &shared.program.chunks[id.index()];
     let mut code = shared.tables.module.function(id, Joins::DropSurplus, Constant::Nil);
     let mut labels = vec![None; chunk.ops.len() + 1];
@@ -47,14 +47,16 @@ pub(super) fn lower(shared: &mut Shared<'_>, id: FunctionId) -> Result<(), Refus
     let (stream, unit) = (code.label(), shared.tables.module.constant(Constant::Nil));
     let first_local = shared.resumes.first_local(id);
     let mut lowering = Lowering { shared, chunk, code, labels, stream, unit, first_local, resolved: HashMap::new() };
-    lowering.body()?;
+    lowering.body(lines)?;
     let code = lowering.code;
     shared.tables.module.define(code)
 }
 
 impl Lowering<'_, '_> {
-    fn body(&mut self) -> Result<(), Refusal> {
+    fn body(&mut self, lines: &[u32]) -> Result<(), Refusal> {
+        let line = |index: usize| lines.get(index).copied().unwrap_or(0);
         if let FirstLocal::Global(globals) = self.first_local {
+            self.code.begin(0, line(0), 0);
             self.code.load(self.code.parameter(0));
             self.record_input(globals);
             self.code.pop(1);
@@ -64,8 +66,9 @@ impl Lowering<'_, '_> {
             if op == Op::Stream {
                 self.code.bind(self.stream);
             }
-            self.code.begin(index as u32, 0, op.row().cost);
-            self.op(index, op).map_err(|refusal| refusal.at_instruction(index as u32))?;
+            let origin = Origin { instruction: index as u32, line: line(index) };
+            self.code.begin(origin.instruction, origin.line, op.row().cost);
+            self.op(index, op).map_err(|refusal| origin.locate(refusal))?;
         }
         self.labels[self.chunk.ops.len()].inspect(|&label| self.code.bind(label));
         self.code.top_or(self.unit);

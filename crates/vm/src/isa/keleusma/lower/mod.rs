@@ -42,8 +42,13 @@ struct Shared<'a> {
     narrow_word: Option<u8>,
 }
 
-/// `file_bytes` caps what the program may expand to.
-pub(super) fn lower(program: &Program, reading: Reading, file_bytes: usize) -> Result<Verified, Refusal> {
+/// `lines` has those of each chunk's ops, if they are known. `file_bytes` caps what the program may expand to.
+pub(super) fn lower(
+    program: &Program,
+    lines: &[Vec<u32>],
+    reading: Reading,
+    file_bytes: usize,
+) -> Result<Verified, Refusal> {
     let mut module = ModuleBuilder::new(RULES, reading.optimize);
     let initial = Initial::Constant(module.constant(Constant::Int(0)));
     for name in program.slots() {
@@ -61,7 +66,8 @@ pub(super) fn lower(program: &Program, reading: Reading, file_bytes: usize) -> R
         narrow_word: (program.widths.word < Widths::FULL.word).then(|| 1 << program.widths.word),
     };
     for (index, chunk) in (0..).zip(&program.chunks) {
-        chunk::lower(&mut shared, FunctionId(index)).map_err(|refusal| refusal.in_function(&chunk.name))?;
+        let lines = lines.get(index as usize).map_or(&[][..], Vec::as_slice);
+        chunk::lower(&mut shared, FunctionId(index), lines).map_err(|refusal| refusal.in_function(&chunk.name))?;
     }
     shared.tables.module.finish(program.entry.map(FunctionId))
 }

@@ -3,13 +3,15 @@
 //! A slot that holds a parameter is that parameter, and every other slot is a position on the builder's stack. The slot
 //! of a variable that needs a cell holds the cell, from the push that makes it; operations never see it there.
 
+use std::collections::BTreeSet;
+
 use super::Tables;
 use super::stack::Entry;
 use super::variables::{FunctionVariables, Held};
 use crate::ir::{
     self, Checks, Comparison, FunctionBuilder, Joins, Label, Missing, Operator, Refusal, Store, UnaryOperator, Variable,
 };
-use crate::isa::lox::instruction::{Instruction, Op};
+use crate::isa::lox::instruction::{Instruction, Layout, Op};
 use crate::isa::lox::program::{Capture, Function, SlotNames};
 
 struct Lowering<'a, 'program> {
@@ -52,6 +54,9 @@ pub(super) fn lower_function(tables: &mut Tables<'_>, index: usize) -> Result<()
         let (variable, name) = (lowering.slot(local.slot.into()), lowering.tables.program.strings.text(local.name));
         lowering.code.name_variable(variable, name, local.range.clone());
     }
+    if function.local_names.is_empty() {
+        lowering.number_slots();
+    }
     let code = lowering.code;
     tables.module.define(code)
 }
@@ -61,6 +66,14 @@ impl Lowering<'_, '_> {
         match slot.checked_sub(self.first_stacked) {
             Some(position) => self.code.stack_position(position),
             None => self.code.parameter(slot),
+        }
+    }
+
+    /// Names the parameters, and the other slots that instructions use, by their numbers.
+    fn number_slots(&mut self) {
+        let used = self.function.code.iter().filter(|code| code.op.layout() == Layout::Slot).map(|code| code.operand);
+        for slot in used.chain(1..=self.function.arity.into()).collect::<BTreeSet<_>>() {
+            self.code.name_variable(self.slot(slot), format!("local{slot}"), 0..u32::MAX);
         }
     }
 

@@ -9,7 +9,6 @@ use crate::ir::Refusal;
 use crate::isa::Dialect;
 use crate::isa::lox::container::jump_distance;
 use crate::isa::lox::instruction::{Instruction, Layout, Op, TABLE};
-use crate::isa::lox::lower::check_stack;
 use crate::isa::lox::program::{
     Capture, ClosureSite, Constant, Function, Global, Program, StringId, Strings, TABLE_ENTRIES,
 };
@@ -42,7 +41,11 @@ struct Assembler<'a> {
     constants: IndexSet<Constant>,
 }
 
-pub(in crate::isa::lox) fn assemble(listing: &Listing) -> Result<Program, Refusal> {
+/// Each function must also pass `check`.
+pub(in crate::isa::lox) fn assemble(
+    listing: &Listing,
+    check: fn(&Function) -> Result<(), Refusal>,
+) -> Result<Program, Refusal> {
     let ops = TABLE.iter().filter_map(|row| Some((row.mnemonic, Op::from_code(row.code?)?))).collect();
     let mut assembler = Assembler { ops, ..Assembler::default() };
     let mut dialect = Dialect::Variant;
@@ -74,6 +77,8 @@ pub(in crate::isa::lox) fn assemble(listing: &Listing) -> Result<Program, Refusa
     sections.iter().try_for_each(|section| assembler.declare(section.head))?;
     for (index, section) in sections.iter().enumerate() {
         assembler.define(index, section)?;
+        let function = &assembler.functions[index];
+        check_jumps(function).and_then(|()| check(function)).map_err(|refusal| section.locate(refusal))?;
     }
     let Assembler { strings, globals, functions, .. } = assembler;
     let globals = globals.into_iter().map(|(name, constant)| Global { name, constant }).collect();
@@ -109,20 +114,21 @@ impl<'a> Assembler<'a> {
             }
         }
         let labels = Labels::of(section.body.iter().copied())?;
-        let mut line = 0;
+        let mut given_line = None;
         for statement in &section.body {
             match statement.kind {
                 Kind::Label => {}
-                Kind::Directive => line = statement.read(|operands| operands.integer("a line"))?,
+                Kind::Directive => given_line = Some(statement.read(|operands| operands.integer("a line"))?),
                 Kind::Instruction => {
                     let instruction = statement.read(|operands| self.instruction(index, operands, &labels))?;
-                    self.functions[index].code.push(Instruction { line, ..instruction });
+                    self.functions[index]
+                        .code
+                        .push(Instruction { line: given_line.unwrap_or(statement.line), ..instruction });
                 }
             }
         }
-        let function = &mut self.functions[index];
-        function.constants = self.constants.drain(..).collect();
-        check_jumps(function).and_then(|()| check_stack(function)).map_err(|refusal| section.locate(refusal))
+        self.functions[index].constants = self.constants.drain(..).collect();
+        Ok(())
     }
 
     fn instruction(

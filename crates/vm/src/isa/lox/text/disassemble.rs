@@ -62,11 +62,12 @@ impl<'a> Writer<'a> {
         self.listing.indent();
         let labels = LabelNames::new(function.code.iter().filter(|code| code.op.is_jump()).map(|jump| jump.index()));
         let slot_names = SlotNames::of(function);
-        let mut line = 0;
+        // Until a `.line`, an assembler would give instructions the lines of the text.
+        let mut line = None;
         for (position, &instruction) in function.code.iter().enumerate() {
             labels.place(position, &mut self.listing);
-            if std::mem::replace(&mut line, instruction.line) != line {
-                self.listing.directive("line", [line.into()]);
+            if line.replace(instruction.line) != Some(instruction.line) {
+                self.listing.directive("line", [instruction.line.into()]);
             }
             let operands = self.operands(function, instruction, &labels);
             let statement = self.listing.instruction(instruction.op.row().mnemonic, operands);

@@ -4,7 +4,7 @@
 //! another in a parallel branch, so code that both can reach gets a block for each. Block 0 is the entry, and
 //! every block can be reached from it.
 
-use crate::ir::{Refusal, limits};
+use crate::ir::{Origin, Refusal, limits};
 use crate::isa::wir::table::{Instruction, Link, Merge, Target};
 use crate::isa::wir::workflow::Body;
 
@@ -108,7 +108,7 @@ impl<'a> Graph<'a> {
 
     pub fn locate(&self, step: usize, refusal: Refusal) -> Refusal {
         let Step { action, line, edge } = self.steps[step];
-        let refusal = refusal.in_function(self.name).at_instruction(step as u32).on_line(line);
+        let refusal = Origin { instruction: step as u32, line }.locate(refusal.in_function(self.name));
         match (&self.body.path, action) {
             (None, _) => refusal,
             (Some(path), Action::Link(_)) => refusal.at_path(format!("{path}[{edge}]")),
