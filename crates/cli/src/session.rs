@@ -109,8 +109,9 @@ impl<'a> Session<'a> {
 
     /// Feeds a stream until it or its input ends, and prints what it yields.
     fn run_stream(&mut self, program: &Program, inputs: &mut Inputs) -> Result<u8, Failure> {
-        let takes_input = program.module.parameters() > 0;
         let mut versions = Versions::new(&self.flags.swaps, &self.flags.load, program.clone());
+        versions.request_if_due(&mut self.vm)?;
+        let takes_input = versions.running(&self.vm).module.parameters() > 0;
         let mut first = None;
         if takes_input {
             let Some(input) = self.next_input(inputs, &mut versions)? else { return Ok(0) };

@@ -76,11 +76,13 @@ impl<'a> Versions<'a> {
 
     /// Counts an output, and asks for the swap of `--swap` if its time has come.
     pub fn note_output(&mut self, vm: &mut Vm) -> Result<(), Failure> {
-        let is_due = |(_, outputs): &mut (PathBuf, u64)| {
-            *outputs = outputs.saturating_sub(1);
-            *outputs == 0
-        };
-        if let Some((path, _)) = self.planned.take_if(is_due) {
+        self.planned.iter_mut().for_each(|(_, outputs)| *outputs = outputs.saturating_sub(1));
+        self.request_if_due(vm)
+    }
+
+    /// Asks for the swap of `--swap` if no more outputs are to come before it.
+    pub fn request_if_due(&mut self, vm: &mut Vm) -> Result<(), Failure> {
+        if let Some((path, _)) = self.planned.take_if(|(_, outputs)| *outputs == 0) {
             vm.flush()?;
             self.request(vm, ProgramFile::read(&path));
         }

@@ -9,7 +9,13 @@ use libtest_mimic::Trial;
 use crate::support::{Folder, TIERS, cairn};
 
 pub fn tests() -> Vec<Trial> {
-    trials![a_refused_swap_is_reported_and_the_stream_goes_on, a_fault_names_the_new_file, wrong_usage, watching]
+    trials![
+        a_refused_swap_is_reported_and_the_stream_goes_on,
+        a_fault_names_the_new_file,
+        after_no_outputs,
+        wrong_usage,
+        watching
+    ]
 }
 
 /// A stream that keeps a total of its inputs, and yields that with its own name.
@@ -41,6 +47,14 @@ fn a_fault_names_the_new_file() {
     let outcome = cairn(["run", "old.cairn", "--swap", "new.cairn", "--swap-after", "2"]).within(&folder);
     let outcome = outcome.input("1\n7\n2\n0\n").run().expect_status(70);
     outcome.expect_stdout("(old, 1)\n(old, 8)\n(new, 4)\n").expect_in_stderr("new.cairn, on input line 4");
+}
+
+fn after_no_outputs() {
+    let folder = Folder::new();
+    folder.write("old.cairn", version("old"));
+    folder.write("new.cairn", version("new"));
+    let outcome = cairn(["run", "old.cairn", "--swap", "new.cairn", "--swap-after", "0"]).within(&folder);
+    outcome.input("1\n2\n").run().expect_status(0).expect_stdout("(new, 1)\n(new, 3)\n");
 }
 
 fn wrong_usage() {

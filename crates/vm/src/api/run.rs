@@ -136,6 +136,7 @@ impl Vm {
             Ok(Event::Waiting(call)) => Outcome::Waiting(Ticket { machine: machine.serial, call }),
             Ok(Event::IterationEnded) => {
                 self.finish_swap().map_err(|stop| self.fail(Error::unplaced(&self.machine, stop)))?;
+                self.enforce_sizes_at_start()?;
                 return self.go_on();
             }
             Err(Stop::OutOfFuel) => Outcome::OutOfFuel,
