@@ -47,11 +47,15 @@ impl Bounds {
             false => describe(&bounds),
         };
         output::print(report.as_bytes())?;
-        if bounds.fuel.and(bounds.stack_bytes).and(bounds.heap_bytes).is_some() {
+        if has_figures(&bounds) {
             return Ok(0);
         }
         Err(Failure::new(status::REFUSED, format!("{}: {}", file.name(), bounds.reasons.join("\n  "))))
     }
+}
+
+fn has_figures(bounds: &cairn_vm::Bounds) -> bool {
+    bounds.fuel.and(bounds.stack_bytes).and(bounds.heap_bytes).is_some()
 }
 
 fn figure(bound: Option<u64>) -> String {
@@ -82,6 +86,10 @@ fn describe(bounds: &cairn_vm::Bounds) -> String {
     }
     for stage in &bounds.costliest_path {
         _ = writeln!(text, "  {:>12}  {} ({})", stage.fuel, stage.what, stage.place);
+    }
+    // Any other reason is the command's error.
+    if bounds.memory_bytes.is_none() && has_figures(bounds) {
+        bounds.reasons.iter().for_each(|reason| _ = writeln!(text, "\nNote: {reason}"));
     }
     text += "\nAssuming that:\n";
     bounds.assumptions.iter().for_each(|assumption| _ = writeln!(text, "  {assumption}"));

@@ -6,6 +6,7 @@ use crate::bounds::{self, Figures, Library};
 use crate::ir::price::{Gives, Price, Size, Spelling, Work};
 use crate::ir::{Refusal, Role, Type, Window};
 use crate::runtime::{Needs, Program, Stop};
+use serde::ser::SerializeStruct;
 use std::collections::BTreeMap;
 
 /// What to assume of the world outside a module. Start from the default, and set what you need.
@@ -34,7 +35,8 @@ impl Default for Assumptions {
     }
 }
 
-/// A promise about every call of a host function. The function must give plain data, and not call back into the guest.
+/// A promise about every call of a host function. The function must give plain data, and neither call back into the
+/// guest, change its values nor [pause](super::Caller::pause).
 ///
 /// Converting its arguments and its result is counted apart from this.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -108,14 +110,18 @@ pub struct PathStage {
     /// What it is, such as "a call of mix".
     pub what: String,
     /// Where it is.
-    #[serde(serialize_with = "as_text")]
+    #[serde(serialize_with = "as_object")]
     pub place: Place,
     /// The most fuel that it takes, each time that it is reached.
     pub fuel: u64,
 }
 
-fn as_text<S: serde::Serializer>(place: &Place, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_str(place)
+fn as_object<S: serde::Serializer>(place: &Place, serializer: S) -> Result<S::Ok, S::Error> {
+    let mut fields = serializer.serialize_struct("Place", 3)?;
+    fields.serialize_field("function", &place.function())?;
+    fields.serialize_field("instruction", &place.instruction())?;
+    fields.serialize_field("line", &place.line())?;
+    fields.end()
 }
 
 impl Bounds {
@@ -253,7 +259,7 @@ impl Module {
 }
 
 impl Vm {
-    /// Checks the arguments in a new run's first frame, and the data slots.
+    /// Checks the data slots, and the arguments in the first frame of a new run or of a module just swapped in.
     #[inline]
     pub(super) fn enforce_sizes_at_start(&mut self) -> Result<(), Error> {
         let Some(frame) = self.machine.enforced_size.and_then(|_| self.machine.stack.top()) else { return Ok(()) };

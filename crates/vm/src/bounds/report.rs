@@ -9,8 +9,8 @@ use super::reason::{self, Cause, Reason};
 use super::termination::direct_calls;
 use crate::ir::{Function, FunctionId, GlobalId, Module, Place};
 
-/// How often the analysis starts again with what it has proved about the growth of arrays and maps.
-const MOST_REFINEMENTS: usize = 3;
+/// How often the analysis starts again with what it has proved about the growth of containers and strings.
+const MOST_REFINEMENTS: usize = 4;
 const MOST_REASONS: usize = 20;
 const MOST_STAGES: usize = 50;
 /// The classes that a machine keeps for the host's records, beyond those in use.
@@ -119,10 +119,17 @@ impl<'m> Attempt<'m> {
     fn refined(&self) -> Option<Settings> {
         let World { settings, has_inputs, wants_growth, .. } = &self.world;
         let root = self.root.filter(|_| !self.is_complete())?;
-        let growth = if *wants_growth { self.pricing.growth(&self.world, root) } else { Default::default() };
+        let (growth, added_text) = self
+            .pricing
+            .growth(&self.world, root)
+            .map_or((Default::default(), Count::UNKNOWN), |it| (it.items, it.text));
+        let strings = &self.world.store.sets.strings;
+        let longest_string = (strings.longest_known + added_text).known().map(Count);
         let has_sizes = self.pricing.reasons.iter().any(|reason| matches!(reason.cause, Cause::Size | Cause::Loop));
-        if growth.len() > settings.growth.len() {
+        if *wants_growth && growth.len() > settings.growth.len() {
             Some(Settings { growth, ..settings.clone() })
+        } else if strings.has_lost_length && settings.longest_string.is_none() && longest_string.is_some() {
+            Some(Settings { longest_string, ..settings.clone() })
         } else if *has_inputs && !settings.trusts_slots && (has_sizes || self.run.fuel.is_ok()) {
             Some(Settings { trusts_slots: true, ..settings.clone() })
         } else {
@@ -222,6 +229,7 @@ pub(crate) fn analyze(module: &Module, library: &dyn Library, assumed_size: u64)
     tabulate(&world, &pricing, &mut table, true);
     // The limits on growth were proved for the run alone.
     world.settings.growth.clear();
+    world.store.sets.strings.limit = None;
     if let Some(roots) = world.solve_uncalled() {
         let pricing = Pricing::of(&mut world, &roots);
         tabulate(&world, &pricing, &mut table, false);

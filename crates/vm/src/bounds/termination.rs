@@ -2,7 +2,7 @@
 
 use super::Library;
 use super::domain::{Count, Possible};
-use super::flow::{Event, Settings, World};
+use super::flow::{Event, Settings, World, has_loop};
 use super::pricing::{Link, callees_first};
 use super::reason::{Cause, Reason};
 use crate::ir::{Constant, Function, FunctionId, Instruction, Module, Operand, Refusal};
@@ -40,13 +40,6 @@ fn unbounded_loop(world: &mut World<'_>) -> Option<Reason> {
 
 /// Most loops run between constants, which a look at their own function shows in one quick pass.
 fn check_each_alone(module: &Module, library: &dyn Library) -> Option<Reason> {
-    let has_loop = |function: &Function| {
-        let jumps_back = |(step, position): (&crate::ir::Step, u32)| {
-            let target = step.instruction.target().or(function.handler_of(step).map(|handler| handler.target));
-            target.is_some_and(|target| target.0 <= position)
-        };
-        function.steps.iter().zip(0..).any(jumps_back)
-    };
     let mut world = World::new(module, library, Settings { isolated: true, ..Settings::default() });
     for (function, id) in module.functions.iter().zip(0..).filter(|(function, _)| has_loop(function)) {
         let filled = function.parameters as usize + usize::from(function.captures > 0);
@@ -68,7 +61,7 @@ pub(crate) fn require_termination(module: &Module, library: &dyn Library, assume
         let mut world = World::new(module, library, settings);
         let is_solved =
             module.entry.is_none_or(|entry| world.solve_run(entry).is_some()) && world.solve_uncalled().is_some();
-        if is_solved { unbounded_loop(&mut world) } else { Some(doubt) }
+        if is_solved { unbounded_loop(&mut world) } else { Some(Reason { cause: Cause::TooComplex, ..doubt }) }
     });
     reason.map_or(Ok(()), |reason| Err(reason.explain(module)))
 }

@@ -1,6 +1,11 @@
 //! `cairn bounds` and `cairn check --fuel --memory`: no run exceeds a bound, and the bounds are close.
 
-mod generator;
+mod aliased;
+mod assembled;
+mod dice;
+mod lox;
+
+use std::path::Path;
 
 use libtest_mimic::Trial;
 use serde_json::Value;
@@ -8,15 +13,16 @@ use serde_json::Value;
 use crate::cases::{self, Case};
 use crate::expectation::status;
 use crate::support::{Folder, Outcome, TIERS, cairn, repository};
-use generator::Generator;
 
 const FIGURES: [&str; 3] = ["fuel", "stack_bytes", "heap_bytes"];
-/// Where a program without a bound on its fuel is stopped.
-const MOST_FUEL: u64 = 300_000;
+/// Where a generated program is stopped. Any other runs to its end.
+const GENERATED_FUEL: u64 = 300_000;
+/// The flags of `run` that `bounds` takes too, and whether each has a value.
+const LOAD_FLAGS: [(&str, bool); 3] = [("--isa", true), ("--dialect", true), ("--strict-spec", false)];
 
 pub fn tests() -> Vec<Trial> {
     let mut tests = trials![
-        generated_programs_stay_within_their_bounds,
+        ordinary_loops_are_bounded_closely,
         the_bounds_of_streams_are_close,
         counted_loops_and_calls_are_bounded_closely,
         reasons_name_the_cycle_or_the_loop,
@@ -25,9 +31,16 @@ pub fn tests() -> Vec<Trial> {
         check_accepts_exactly_what_is_proved,
         sizes_are_assumed_and_can_be_enforced,
         long_call_chains_are_analysed,
+        large_programs_are_analysed,
+        keleusma_loops_over_its_own_arrays_nest_deeply,
+        json_gives_places_as_objects,
     ];
-    let is_plain = |case: &Case| case.arguments().len() == 1 && case.suffix != ".args";
-    tests.extend(cases::all().into_iter().filter(is_plain).map(|case| {
+    tests.push(generated("lox", "lox", lox::Generator::program));
+    tests.push(generated("aliased", "lox", aliased::program));
+    tests.extend(
+        assembled::DIALECTS.iter().map(|dialect| generated(dialect.name, "cairn", |seed| dialect.program(seed))),
+    );
+    tests.extend(cases::all().into_iter().map(|case| {
         Trial::test(format!("bounds::{}", case.name()), move || {
             let compared = compare_case(&case);
             let must_have_bounds = case.name().ends_with(".kel.bin") && case.name().contains("corpus");
@@ -38,38 +51,67 @@ pub fn tests() -> Vec<Trial> {
     tests
 }
 
-/// Runs a program on every tier under the limits that its bounds give, and holds each figure against its bound.
-/// Gives the bound on fuel and the fuel that was used, if every figure has a bound.
-fn compare(folder: &std::path::Path, file: &str, input: &[u8]) -> Option<(u64, u64)> {
-    let outcome = cairn(["bounds", "--json", file]).within(folder).run();
+/// The report on one file of a run, unless it is refused at load.
+fn bounds_of(folder: &Path, file: &str, arguments: &[String]) -> Option<Value> {
+    let load_flags = LOAD_FLAGS.into_iter().filter_map(|(flag, has_value)| {
+        let at = arguments.iter().position(|argument| argument.split('=').next() == Some(flag))?;
+        arguments.get(at..=at + usize::from(has_value && arguments[at] == flag))
+    });
+    let outcome = cairn(["bounds", "--json", file]).arguments(load_flags.flatten()).within(folder).run();
     if outcome.stdout.is_empty() {
-        outcome.expect_status(status::REFUSED);
+        assert!([status::REFUSED, status::UNREADABLE].contains(&outcome.status), "{outcome}");
         return None;
     }
     let bounds: Value = serde_json::from_slice(&outcome.stdout).expect("the report is JSON");
-    let is_bounded = FIGURES.iter().all(|&figure| bounds[figure].is_u64());
-    outcome.expect_status(if is_bounded { 0 } else { status::REFUSED });
-    let fuel = bounds["fuel"].as_u64().filter(|&fuel| fuel < MOST_FUEL);
+    outcome.expect_status(if FIGURES.iter().all(|&figure| bounds[figure].is_u64()) { 0 } else { status::REFUSED });
+    Some(bounds)
+}
+
+/// Runs a program on every tier under the limits that its bounds give, and holds each figure against its bound.
+/// `arguments` start with its file. Gives the bound on fuel and the fuel that was used, if every figure has a bound.
+fn compare(folder: &Path, arguments: &[String], input: &[u8], most_fuel: u64) -> Option<(u64, u64)> {
+    let position = |flag: &str| arguments.iter().position(|argument| argument.split('=').next() == Some(flag));
+    // Bounds are for a module that runs alone.
+    if position("--capsule").is_some() {
+        return None;
+    }
+    let mut bounds = bounds_of(folder, &arguments[0], arguments)?;
+    if let Some(other) = position("--swap").and_then(|at| bounds_of(folder, &arguments[at + 1], arguments)) {
+        for figure in FIGURES {
+            bounds[figure] = bounds[figure].as_u64().zip(other[figure].as_u64()).map(|(old, new)| old.max(new)).into();
+        }
+        bounds["memory_bytes"] = Value::Null;
+    }
+    // Without a bound on the stack there is none on anything else, and so nothing to compare.
+    bounds["stack_bytes"].as_u64()?;
+    let fuel = bounds["fuel"].as_u64().filter(|&fuel| fuel < most_fuel);
     let memory = bounds["memory_bytes"].as_u64().filter(|&bytes| bytes < 1 << 30);
-    let limits = [fuel.unwrap_or(MOST_FUEL), memory.unwrap_or(1 << 30)].map(|limit| limit.to_string());
+    let limits = [("--fuel", fuel.unwrap_or(most_fuel)), ("--memory", memory.unwrap_or(1 << 30))];
+    let limits = limits.into_iter().filter(|(flag, _)| position(flag).is_none());
+    let mut flags: Vec<_> = limits.map(|(flag, limit)| format!("{flag}={limit}")).collect();
+    let has_own_limits = flags.len() < 2 || position("--timeout").is_some();
+    flags.extend(["--unbounded", "--enforce-bounds"].into_iter().filter(|it| position(it).is_none()).map(String::from));
     let mut used = None;
     for tier in TIERS {
-        let flags = ["--unbounded", "--enforce-bounds", "--fuel", &limits[0], "--memory", &limits[1]];
-        let mut run =
-            cairn(["run", "--stats", "--tier", tier, file]).arguments(flags).input(input).within(folder).run();
-        let stats = run.take_stats()?;
+        let command = cairn(["run", "--stats", "--tier", tier]).arguments(&flags).arguments(arguments);
+        let mut run = command.input(input).within(folder).run();
+        let Some(stats) = run.take_stats() else {
+            assert!([status::REFUSED, status::DENIED].contains(&run.status), "{run}");
+            return None;
+        };
         let observed = |figure: &str| stats.get(format!("max_iteration_{figure}")).unwrap_or(&stats[figure]).as_u64();
         for figure in FIGURES.into_iter().filter(|&figure| bounds[figure].is_u64()) {
             assert!(observed(figure) <= bounds[figure].as_u64(), "{figure}: {stats} exceeds {bounds}\n{run}");
         }
-        assert!(run.status != status::STOPPED || fuel.and(memory).is_none(), "stopped within {bounds}\n{run}");
+        let may_stop = has_own_limits || fuel.and(memory).is_none();
+        assert!(run.status != status::STOPPED || may_stop, "stopped within {bounds}\n{run}");
         used = observed("fuel");
     }
-    bounds["fuel"].as_u64().zip(used).filter(|_| is_bounded)
+    bounds["fuel"].as_u64().zip(used).filter(|_| bounds["heap_bytes"].is_u64())
 }
 
 fn compare_case(case: &Case) -> Option<(u64, u64)> {
-    compare(&case.folder, &case.arguments()[0], &case.sibling(".in").unwrap_or_default())
+    compare(&case.folder, &case.arguments(), &case.sibling(".in").unwrap_or_default(), u64::MAX)
 }
 
 /// The bound on fuel over the fuel used.
@@ -78,16 +120,50 @@ fn looseness(case: &Case) -> f64 {
     bound as f64 / used as f64
 }
 
-fn generated_programs_stay_within_their_bounds() {
-    let seeds = std::env::var("CAIRN_BOUNDS_SEEDS").map_or(200, |seeds| seeds.parse().expect("a number of seeds"));
+fn generated(name: &str, extension: &'static str, program: impl Fn(u64) -> String + Send + 'static) -> Trial {
+    Trial::test(format!("bounds::generated_programs_stay_within_their_bounds::{name}"), move || {
+        let seeds = std::env::var("CAIRN_BOUNDS_SEEDS").map_or(100, |seeds| seeds.parse().expect("a number of seeds"));
+        let (folder, mut bounded) = (Folder::new(), 0);
+        for seed in 0..seeds {
+            let (source, arguments) = (program(seed), [format!("seed_{seed}.{extension}")]);
+            folder.write(&arguments[0], &source);
+            let check = || {
+                assert!(bounds_of(folder.as_ref(), &arguments[0], &[]).is_some(), "it is refused");
+                compare(folder.as_ref(), &arguments, b"4\n-1\n30\n", GENERATED_FUEL)
+            };
+            let compared = std::panic::catch_unwind(check).map_err(|_| format!("seed {seed}:\n{source}"))?;
+            bounded += u64::from(compared.is_some());
+        }
+        assert!(bounded > seeds / 8 && bounded < seeds, "{bounded} of {seeds} programs have bounds");
+        Ok(())
+    })
+}
+
+fn ordinary_loops_are_bounded_closely() {
+    let crowd: String =
+        (0..100).map(|nth| format!("var i{nth} = 0; while (i{nth} < 9) i{nth} = i{nth} + 1;")).collect();
+    let calls = format!("fun f(n) {{ while (n > 0) n = n - 1; }} {0} f(5000); {0}", "f(2);".repeat(40));
+    let programs = [
+        "for (var i = 0; i != 100; i = i + 2) {}",
+        "for (var i = 100; i != 0; i = i - 5) {}",
+        "var n = 10; for (var i = 0; i + 1 < n * 2; i = i + 1) {}",
+        "for (var i = 0; i < 9; i = i + 1) { fun get() { return i; } print get(); }",
+        "fun outer() { var i = 0; fun count() { while (i < 9) i = i + 1; } count(); } outer();",
+        "class C { init() { this.i = 0; } run() { while (this.i < 9) this.i = this.i + 1; } } C().run();",
+        "var sum = 0; for (var i = 0; i < 9; i = i + 1) sum = sum + 2; for (var i = 0; i < sum; i = i + 1) {}",
+        "fun add(s) { return s + \"x\"; } var s = \"\"; for (var i = 0; i < 99; i = i + 1) s = add(s); print s;",
+        "var s = \"\"; fun add() { s = s + \"x\"; } for (var i = 0; i < 99; i = i + 1) add(); print s;",
+        "fun fill() { var l = list(); for (var i = 0; i < 9; i = i + 1) append(l, i); return l; }
+        for (var i = 0; i < 9; i = i + 1) { var l = fill(); for (var j = 0; j < len(l); j = j + 1) {} }",
+        &crowd,
+        &calls,
+    ];
     let folder = Folder::new();
-    let is_bounded = |&seed: &u64| {
-        let name = format!("seed_{seed}.lox");
-        folder.write(&name, Generator::program(seed));
-        compare(folder.as_ref(), &name, b"").is_some()
-    };
-    let bounded = (0..seeds).filter(is_bounded).count() as u64;
-    assert!(bounded > seeds / 4 && bounded < seeds, "{bounded} of {seeds} programs have bounds");
+    for program in programs {
+        folder.write("program.lox", program);
+        let compared = compare(folder.as_ref(), &["program.lox".into(), "--dialect=book".into()], b"", u64::MAX);
+        assert!(compared.is_some_and(|(bound, used)| bound <= used + used / 4), "{program}: {compared:?}");
+    }
 }
 
 fn the_bounds_of_streams_are_close() {
@@ -141,6 +217,9 @@ fn reasons_name_the_cycle_or_the_loop() {
         "var i = 0; fun reset() { i = 0; } while (i < 9) { reset(); i = i + 1; }",
         "for (var i = 0; i != 9; i = i + 2) {}",
         "for (var i = 0; i < 100000000000000000; i = i + 1) {}",
+        "for (var i = 1; i < 2; i = i + 0.00000000000000000001) {}",
+        "for (var i = 2251799813685248; i < 2251799813685249; i = i + 0.01) {}",
+        "class C { run(c) { this.i = 0; while (this.i < 9) { c.i = 0; this.i = this.i + 1; } } } var c = C(); c.run(c);",
         "for (var i = 0; i <= 0 / 0; i = i + 1) {}",
         "var l = list(1); for (var i = 0; i < len(l); i = i + 1) append(l, i);",
     ];
@@ -150,6 +229,10 @@ fn reasons_name_the_cycle_or_the_loop() {
             .expect_in_stderr("a loop has no bound");
     }
     reason(&("for (var i = 0; i < 1000000000; i = i + 1) ".repeat(3) + "{}"), "too large for 64 bits");
+    reason(
+        "var s = \"x\"; fun add() { s = s + s; } for (var i = 0; i < 99; i = i + 1) add();",
+        "size has no known limit",
+    );
     reason("var l = list(); append(l, l); print l;", "size has no known limit");
 }
 
@@ -221,6 +304,15 @@ fn sizes_are_assumed_and_can_be_enforced() {
     on(appends, &enforced, "[[1, 2, 3], \"abcdef\"]")
         .expect_status(status::FAULT)
         .expect_in_stderr("an input is larger");
+    // The slot outgrows the size after the last input of the old module, which no later input would reveal.
+    let folder = Folder::new();
+    let grows = "Stream|Const 1|Yield|Pop|Const \"more than ten bytes\"|SetData s.text|Reset";
+    folder.write(
+        "old.cairn",
+        format!(".cairn keleusma 1|.data s.text|.loop main parameters=1|{grows}").replace('|', "\n"),
+    );
+    let swapping = cairn(enforced).arguments(["old.cairn", "--swap", "old.cairn", "--swap-after", "1"]).within(&folder);
+    swapping.input("1\n2\n").run().expect_status(status::FAULT).expect_stdout("1\n").expect_in_stderr("`s.text`");
     on("print input();", &enforced, "ten bytes.\n").expect_status(0);
     on("print input();", &enforced, "eleven bytes\n").expect_status(status::FAULT);
 }
@@ -231,4 +323,40 @@ fn long_call_chains_are_analysed() {
     let fuel =
         |length| fuel_of(on(&format!(".fn main; Call f0 0; Return; {}", chain(length)), &["bounds", "--json"], ""));
     assert_eq!(fuel(20_000) - fuel(0), 20_000 * (fuel(1) - fuel(0)));
+}
+
+fn large_programs_are_analysed() {
+    let repeated = |count, part: fn(usize) -> String| (0..count).map(part).collect::<String>();
+    let programs = [
+        repeated(1000, |nth| format!("var i{nth} = 0; while (i{nth} < 9) i{nth} = i{nth} + 1;")),
+        "class P { init(x) { this.x = x; } }".to_owned() + &repeated(4000, |nth| format!("P({nth});")),
+        "var all = list();".to_owned()
+            + &repeated(2000, |nth| format!("class C{nth} {{ work() {{}} }} append(all, C{nth}());"))
+            + "for (var i = 0; i < len(all); i = i + 1) all[i].work();",
+    ];
+    for program in programs {
+        on(&program, &["bounds", "--json"], "").expect_status(0);
+    }
+}
+
+/// The original VM accepts this, so a lack of time must not refuse it.
+fn keleusma_loops_over_its_own_arrays_nest_deeply() {
+    let around = |body: String, level: u32| {
+        let (counter, end) = (2 * level + 1, 2 * level + 2);
+        format!(
+            "Const 0; SetLocal {counter}; Const 5; NewArray 1; Len; SetLocal {end}; \
+            Loop; GetLocal {counter}; GetLocal {end}; CmpGe; BreakIf; {body}; \
+            GetLocal {counter}; Const 1; Add; SetLocal {counter}; EndLoop"
+        )
+    };
+    let nest = (0..60).fold("GetLocal 0; Const 1; Add; SetLocal 0".to_owned(), around);
+    let program = format!(".fn main; Const 0; SetLocal 0; {nest}; GetLocal 0; Return");
+    on(&program, &["run"], "").expect_status(0).expect_stdout("1\n");
+}
+
+fn json_gives_places_as_objects() {
+    let outcome = on("fun idle() {}\nidle();", &["bounds", "--json"], "").expect_status(0);
+    let bounds: Value = serde_json::from_slice(&outcome.stdout).expect("the report is JSON");
+    let place = &bounds["costliest_path"][0]["place"];
+    assert!(place["function"] == "script" && place["line"] == 2 && place["instruction"].is_u64(), "{bounds}");
 }

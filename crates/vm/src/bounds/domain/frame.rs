@@ -1,8 +1,10 @@
-//! What is known of each variable at one point of a function: its registers, then the globals that are followed.
+//! What is known of each variable at one point of a function: its registers, the globals that are followed, and
+//! then its shadows.
 //!
 //! Frames share the parts that they have in common, so a branch or a join costs only as much as what differs.
 
-use super::{Possible, Sets};
+use super::{Ints, Possible, Sets};
+use crate::ir::Kind;
 use std::rc::Rc;
 
 /// Names the value that a variable took when control last passed some point.
@@ -12,6 +14,8 @@ pub(in crate::bounds) enum Symbol {
     Anonymous,
     /// On entering the function.
     Entry(u32),
+    /// The function's nth capture, which never changes.
+    Capture(u32),
     /// Written by a step.
     Step(u32, u32),
     /// Where paths meet at a block.
@@ -43,6 +47,20 @@ impl Fact {
         Self { value, identity, drift: Drift { base: identity, low: 0.0, high: 0.0, additions: 0 } }
     }
 
+    /// What is known of this number, if another that has drifted from the same one is known to lie in a range.
+    pub fn implied_by(&self, other: &Self, known: Possible) -> Option<Possible> {
+        let (own, theirs) = (self.drift, other.drift);
+        let is_related = own.base == theirs.base && matches!(own.base, Symbol::Pass(..));
+        let range = match self.value.kinds.single().filter(|_| is_related && self.value.kinds == known.kinds)? {
+            Kind::Int => known.ints,
+            Kind::Float => known.floats.to_ints(),
+            _ => return None,
+        };
+        let least = own.low.floor() as i128 - theirs.high.ceil() as i128;
+        let greatest = own.high.ceil() as i128 - theirs.low.floor() as i128;
+        Some(self.value.within(Ints::between(range.low + least, range.high + greatest)))
+    }
+
     fn join(self, other: Self, symbol: Symbol, sets: &mut Sets) -> Self {
         let mut joined = Self::new(sets.join(self.value, other.value), symbol);
         if self.identity == other.identity {
@@ -60,7 +78,7 @@ impl Fact {
 const FAN_BITS: u32 = 3;
 const FAN: usize = 1 << FAN_BITS;
 
-/// A tree is at most seven deep, since a function has a limited number of registers.
+/// A tree is at most eight deep, since a function has a limited number of registers and steps.
 #[derive(Clone)]
 enum Node {
     Leaf(Rc<[Fact; FAN]>),

@@ -112,15 +112,35 @@ impl Possible {
         .tidy()
     }
 
-    /// Gives up each limit that `grown`, which covers this, has passed. That can happen only a few times.
-    pub fn widen(self, grown: Self) -> Self {
-        let text = if self.may_be(Kind::String) && grown.text > self.text { Count::UNKNOWN } else { grown.text };
-        Self { ints: self.ints.widen(grown.ints), floats: self.floats.widen(grown.floats), text, ..grown }
+    /// Without the numbers, other than NaN, that lie outside a range.
+    pub fn within(self, range: Ints) -> Self {
+        let floats = Floats { whole: false, nan: true, ..range.to_floats() };
+        Self { ints: self.ints.meet(range), floats: self.floats.meet(floats), ..self }.tidy()
     }
 
     /// Its numbers, as floats.
     pub fn numbers(&self) -> Floats {
         self.floats.join(self.ints.to_floats())
+    }
+}
+
+/// What is known of all strings at once, for those that grow where no one variable shows how.
+#[derive(Default)]
+pub(in crate::bounds) struct Strings {
+    /// The longest that has been made or met with a known length.
+    pub longest_known: Count,
+    pub has_lost_length: bool,
+    /// What an earlier analysis proved that no string which the run makes exceeds.
+    pub limit: Option<Count>,
+}
+
+impl Strings {
+    pub fn note(&mut self, length: Count) {
+        self.longest_known = self.longest_known.max(length.known().map_or(Count::ZERO, Count));
+    }
+
+    pub fn limit(&self) -> Count {
+        self.limit.unwrap_or(Count::UNKNOWN)
     }
 }
 
@@ -130,6 +150,7 @@ pub(in crate::bounds) struct Sets {
     unions: FxHashMap<(SetId, SetId), SetId>,
     /// The steps that the whole analysis has taken.
     pub work: u64,
+    pub strings: Strings,
 }
 
 impl Sets {
@@ -138,7 +159,7 @@ impl Sets {
 
     pub fn new() -> Self {
         let sorted = [Rc::from([]), Rc::from([PlaceId::UNKNOWN])].into_iter().collect();
-        Self { sorted, unions: FxHashMap::default(), work: 0 }
+        Self { sorted, unions: FxHashMap::default(), work: 0, strings: Strings::default() }
     }
 
     pub fn single(&mut self, place: PlaceId) -> SetId {
@@ -167,7 +188,17 @@ impl Sets {
         union
     }
 
+    /// Gives up each limit of `old` that `grown`, which covers it, has passed. That can happen only a few times.
+    pub fn widen(&mut self, old: Possible, grown: Possible) -> Possible {
+        let is_longer = old.may_be(Kind::String) && grown.text > old.text;
+        self.strings.has_lost_length |= is_longer;
+        let text = if is_longer { grown.text.max(self.strings.limit()) } else { grown.text };
+        Possible { ints: old.ints.widen(grown.ints), floats: old.floats.widen(grown.floats), text, ..grown }
+    }
+
     pub fn join(&mut self, one: Possible, other: Possible) -> Possible {
+        self.strings.note(one.text);
+        self.strings.note(other.text);
         Possible {
             kinds: one.kinds.union(other.kinds),
             ints: one.ints.join(other.ints),

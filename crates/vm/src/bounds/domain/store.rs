@@ -80,7 +80,7 @@ pub(in crate::bounds) enum Part {
 
 pub(in crate::bounds) struct Contents {
     pub what: What,
-    /// Absent for what exists before the run.
+    /// Absent for what exists before the run, or is made by many steps.
     pub site: Option<Site>,
     pub items: Possible,
     pub keys: Possible,
@@ -174,7 +174,7 @@ impl Store {
         let (context, position, analysis) = self.current;
         let (last, times) = self.growth.entry((context, position)).or_insert((analysis, 1));
         *times = times.saturating_add((std::mem::replace(last, analysis) != analysis).into());
-        Some(if *times > PATIENCE { old.widen(joined) } else { joined })
+        Some(if *times > PATIENCE { self.sets.widen(old, joined) } else { joined })
     }
 
     pub fn write(&mut self, place: PlaceId, part: Part, value: Possible) {

@@ -16,6 +16,9 @@ const MOST_PASSES: u32 = 10;
 /// A string that grows faster than by addition is followed pass by pass, in an outermost loop that is this short.
 const MOST_UNROLLED: u64 = 64;
 
+/// Totals are worked out in loops that nest no deeper, since each level doubles the passes that it takes.
+const MOST_TOTALLED: usize = 8;
+
 pub(super) enum Verdict {
     Again,
     /// `last` is what the counter can be after all the repeats.
@@ -38,7 +41,8 @@ pub(super) struct Counting {
     limits: Vec<(usize, Floats)>,
     counter: Option<usize>,
     passes: u32,
-    is_outermost: bool,
+    /// How many loops are around this one, if totals are to be worked out at all.
+    depth: Option<usize>,
 }
 
 /// How often a counter can rise by the step, and what it is once it has.
@@ -66,7 +70,7 @@ fn mirrored(value: Possible) -> Possible {
 }
 
 /// All that a value can become in so many passes, if each adds an amount in the drift's range.
-fn accumulated(first: Possible, drift: Drift, repeats: Count) -> Option<Possible> {
+fn accumulated(first: Possible, after: Possible, drift: Drift, repeats: Count) -> Option<Possible> {
     let repeats = repeats.known()? as f64;
     let (low, high) = (drift.low.min(0.0) * repeats, drift.high.max(0.0) * repeats);
     if low.abs().max(high) >= Floats::EXACT {
@@ -74,6 +78,9 @@ fn accumulated(first: Possible, drift: Drift, repeats: Count) -> Option<Possible
     }
     match first.kinds.single()? {
         Kind::Int => Some(Possible::ints(Ints::between(first.ints.low + low as i128, first.ints.high + high as i128))),
+        Kind::Float if first.floats.is_exact() && after.floats.is_exact() => {
+            Some(Possible::floats(Floats::whole(first.floats.low + low.floor(), first.floats.high + high.ceil())))
+        }
         Kind::String => Some(Possible::string(first.text + high as u64)),
         _ => None,
     }
@@ -81,26 +88,16 @@ fn accumulated(first: Possible, drift: Drift, repeats: Count) -> Option<Possible
 
 impl Counting {
     pub fn new(header: u32, entry: &Frame, live: Option<(RegisterSet, usize)>) -> Self {
-        let (varying, limits, counter, passes, is_outermost) = Default::default();
-        Self {
-            header,
-            start: entry.clone(),
-            entry: entry.clone(),
-            live,
-            varying,
-            limits,
-            counter,
-            passes,
-            is_outermost,
-        }
+        let (varying, limits, counter, passes, depth) = Default::default();
+        Self { header, start: entry.clone(), entry: entry.clone(), live, varying, limits, counter, passes, depth }
     }
 
     fn symbol(&self, variable: usize) -> Symbol {
         Symbol::Pass(self.header, variable as u32)
     }
 
-    pub fn enter(&mut self, entry: Frame, is_outermost: bool, sets: &mut Sets) {
-        (self.start, self.entry, self.passes, self.is_outermost) = (entry.clone(), entry, 0, is_outermost);
+    pub fn enter(&mut self, entry: Frame, depth: Option<usize>, sets: &mut Sets) {
+        (self.start, self.entry, self.passes, self.depth) = (entry.clone(), entry, 0, depth);
         sets.work += self.varying.len() as u64;
         for (variable, value) in self.varying.clone() {
             self.assume(variable, sets.join(value, self.entry.get(variable).value));
@@ -135,6 +132,22 @@ impl Counting {
         let drift = back.get(variable).drift;
         (drift.base == self.symbol(variable) && self.start.get(variable).value.kinds.single().is_some())
             .then_some(drift)
+    }
+
+    /// A variable at the end of a pass. If it starts at one number and always takes one step, it skips those between,
+    /// which is what lets a test for inequality stop it.
+    fn aligned(&self, variable: usize, back: &Frame) -> Fact {
+        let (fact, first) = (*back.get(variable), self.entry.get(variable).value.numbers());
+        let is_regular = |drift: &Drift| drift.low == drift.high && drift.low.fract() == 0.0 && drift.low.abs() > 1.0;
+        let numbers = fact.value.numbers();
+        match (self.drift(variable, back).filter(is_regular), first.constant()) {
+            (Some(drift), Some(origin)) if first.is_exact() && numbers.is_exact() => {
+                let (origin, step, Ints { low, high }) = (origin as i128, drift.low.abs() as i128, numbers.to_ints());
+                let (low, high) = (low + (origin - low).rem_euclid(step), high - (high - origin).rem_euclid(step));
+                Fact { value: fact.value.within(Ints { low, high }), ..fact }
+            }
+            _ => fact,
+        }
     }
 
     fn count_with(&self, variable: usize, back: &Frame) -> Option<(Count, Possible)> {
@@ -179,24 +192,25 @@ impl Counting {
             changed.retain(|&variable| variable >= *registers || live.contains(variable));
         }
         let counts = changed.iter().filter_map(|&variable| Some((variable, self.count_with(variable, back)?)));
-        let best = counts.min_by_key(|(_, (repeats, _))| *repeats);
+        let is_tested = |variable: usize| self.limits.iter().any(|&(own, _)| own == variable);
+        // One that no test limits may only seem to count, because its range has not finished growing.
+        let best = counts.min_by_key(|&(variable, (repeats, _))| (!is_tested(variable), repeats));
         let counter = best.map(|(variable, _)| variable);
         let (repeats, last) = best.map_or((Count::UNKNOWN, Possible::ANYTHING), |(_, count)| count);
         // The blocks of this pass were told about the counter of the one before.
         let last = if std::mem::replace(&mut self.counter, counter) == counter { last } else { Possible::ANYTHING };
-        let is_tested = |variable: usize| self.limits.iter().any(|&(own, _)| own == variable);
         let is_patient = self.passes < MOST_PASSES;
-        let is_counted = counter.is_some_and(is_tested);
+        let is_counted = counter.is_some_and(is_tested) && self.depth.is_some_and(|depth| depth < MOST_TOTALLED);
         sets.work += (changed.len() * (1 + self.limits.len() / 8)) as u64;
 
         let mut updates = Vec::new();
         for variable in changed {
-            let (before, after) = (*self.start.get(variable), *back.get(variable));
+            let (before, after) = (*self.start.get(variable), self.aligned(variable, back));
             let total = self
                 .drift(variable, back)
-                .and_then(|drift| accumulated(self.entry.get(variable).value, drift, repeats));
+                .and_then(|drift| accumulated(self.entry.get(variable).value, after.value, drift, repeats));
             let grown = sets.join(before.value, total.map_or(after.value, |total| after.value.meet(total)));
-            let is_unrolled = self.is_outermost
+            let is_unrolled = self.depth == Some(0)
                 && repeats <= Count(MOST_UNROLLED)
                 && Possible { text: grown.text, ..before.value } == grown;
             let value = if !self.varying.contains_key(&variable)
@@ -212,7 +226,7 @@ impl Counting {
             } else if self.passes < PLAIN_PASSES || is_unrolled && u64::from(self.passes) <= MOST_UNROLLED {
                 grown
             } else {
-                before.value.widen(grown)
+                sets.widen(before.value, grown)
             };
             updates.push((variable, value));
         }

@@ -6,11 +6,13 @@
 mod counters;
 mod nesting;
 mod overrides;
+mod shadows;
 mod solver;
 mod walk;
 mod world;
 
 pub(super) use nesting::{Nesting, Route};
-pub(super) use solver::{Body, Outcome, Wait};
+pub(super) use shadows::{Shadowed, Stored, has_loop};
+pub(super) use solver::{Body, Outcome, Wait, Written};
 pub(super) use walk::{Event, Test, Walk};
 pub(super) use world::{Settings, World};

@@ -1,7 +1,8 @@
 //! One analysis of one context: its blocks in order, and each loop again and again until it settles.
 
 use super::counters::{Counting, Verdict};
-use super::{Nesting, Outcome, Route, Wait, World};
+use super::shadows::ShadowList;
+use super::{Nesting, Outcome, Route, Wait, World, Written};
 use crate::bounds::domain::*;
 use crate::bounds::reason::Cause;
 use crate::ir::flow::Edge;
@@ -36,8 +37,15 @@ pub(in crate::bounds) enum Event {
         base: Option<u32>,
         position: u32,
     },
-    /// Adds an item to something that this step made.
-    Grow(Site),
+    /// The step at this position gives a container that is sure to be new.
+    Make(u32),
+    /// Adds an item to something that a step made. It `is_newest` if it is what that step last gave in this very call.
+    Grow {
+        site: Site,
+        is_newest: bool,
+    },
+    /// Makes a string of unknown length, which is at most this much longer than one that exists.
+    Lengthen(Count),
     /// The host supplies a value.
     Input,
     Edge {
@@ -82,7 +90,11 @@ pub(in crate::bounds) struct Walk<'m> {
     pub events: Vec<Event>,
     pub returned: Outcome,
     pub thrown: Outcome,
-    pub written: u64,
+    pub written: Written,
+    pub shadows: Rc<ShadowList>,
+    pub shadow_marks: Vec<u64>,
+    /// Which value the step's first operand is, or a native's first argument.
+    pub subject: Symbol,
     pub tests: FxHashMap<Symbol, Test>,
     /// The fuel and bytes of the block so far.
     pub spent: (Count, Count),
@@ -103,7 +115,8 @@ impl<'m> Walk<'m> {
         let body = world.contexts[context].body;
         let (function, nesting) = (&world.module.functions[body.function.index()], world.nesting(body.function));
         let (registers, followed) = (function.registers as usize, world.followed.len());
-        let mut frame = Frame::new(registers + followed);
+        let (shadows, shadow_marks) = (world.shadows.of_function(body.function), Vec::new());
+        let mut frame = Frame::new(registers + followed + shadows.len());
         let variables = (registers..registers + followed).chain(0..registers);
         for (variable, &value) in variables.zip(&world.contexts[context].arguments) {
             frame.set(variable, Fact::new(value, Symbol::Entry(variable as u32)));
@@ -114,14 +127,16 @@ impl<'m> Walk<'m> {
         #[rustfmt::skip]
         let mut walk = Self {
             context, function, position, frame, events, returned, thrown, written, tests, spent, departures, nesting, id,
-            analysis, block, levels, settled, recent,
+            analysis, block, levels, settled, recent, shadows, shadow_marks, subject: Symbol::Anonymous,
         };
+        world.store.current = (context, position, analysis);
+        walk.begin_shadows(world);
         match walk.nesting.tangle {
             None => walk.deliver(world, body.start, walk.frame.clone()),
             Some(position) => {
                 walk.events = vec![Event::Block { block: body.start, in_last_pass: true }];
                 walk.events.push(Event::Unknown { cause: Cause::Tangle, position });
-                (walk.returned, walk.written) = (vec![Possible::ANYTHING; 1 + followed], u64::MAX);
+                (walk.returned, walk.written) = (vec![Possible::ANYTHING; 1 + followed], Written::EVERYTHING);
             }
         }
         walk
@@ -139,7 +154,8 @@ impl<'m> Walk<'m> {
                         let live = self.nesting.live_at(self.function, block);
                         Counting::new(block, &self.frame, live.map(|live| (live, self.function.registers as usize)))
                     });
-                    counting.enter(self.frame.clone(), self.levels.len() == 1, &mut world.store.sets);
+                    let depth = (!world.settings.isolated).then_some(self.levels.len() - 1);
+                    counting.enter(self.frame.clone(), depth, &mut world.store.sets);
                     self.begin_pass(counting, self.events.len());
                 }
             } else if self.levels.len() > 1 {
@@ -220,6 +236,7 @@ impl<'m> Walk<'m> {
         let (step, events, spent) = (&self.function.steps[self.position as usize], self.events.len(), self.spent);
         world.store.current = (self.context, self.position, self.analysis);
         world.store.sets.work += 1;
+        self.subject = Symbol::Anonymous;
         let goes_on = self.step(world, step).inspect_err(|_| {
             self.events.truncate(events);
             self.spent = spent;
@@ -313,17 +330,25 @@ impl<'m> Walk<'m> {
         !fact.value.is_nothing()
     }
 
+    pub fn copy(&mut self, source: usize, variable: usize) -> bool {
+        let fact = self.get(source);
+        self.put(variable, fact)
+    }
+
     pub fn set(&mut self, output: Register, value: Possible) -> bool {
         self.put(output.index(), self.fresh(output.index(), value))
     }
 
-    /// Tells the recent copies of a value what has been learned about it, and says whether that is possible at all.
+    /// Tells the recent copies of a value, and the numbers that keep step with it, what has been learned about it. Says
+    /// whether that is possible at all.
     pub fn learn(&mut self, about: &Fact, known: Possible) -> bool {
         if known != about.value && about.identity != Symbol::Anonymous {
             for &variable in &self.recent {
                 let fact = *self.frame.get(variable as usize);
                 if fact.identity == about.identity {
                     self.frame.set(variable as usize, Fact { value: fact.value.meet(known), ..fact });
+                } else if let Some(value) = fact.implied_by(about, known).filter(|&value| value != fact.value) {
+                    self.frame.set(variable as usize, Fact { value, ..fact });
                 }
             }
         }

@@ -1,11 +1,12 @@
 //! What all the functions of one analysis share: the heap, the constants, the globals and the natives.
 
 use super::overrides::overrides;
+use super::shadows::Shadows;
 use super::solver::Contexts;
 use super::{Nesting, Walk};
 use crate::bounds::Library;
 use crate::bounds::domain::*;
-use crate::ir::price::{Price, Spelling};
+use crate::ir::price::{Price, Spelling, Work};
 use crate::ir::{ClassId, Constant, Equality, FunctionId, GlobalId, Import, Initial, Instruction, Kind, Kinds};
 use crate::ir::{Layout, Module, NameId, Role, Scope};
 use indexmap::IndexMap;
@@ -14,6 +15,8 @@ use std::rc::Rc;
 
 /// The most globals whose values are followed from step to step, and the most over all functions together.
 const MOST_FOLLOWED: (usize, usize) = (64, 1 << 17);
+/// The most places that make instances of one class which are told apart. Its methods pay for each at every call.
+const MOST_PLACES_OF_CLASS: u32 = 256;
 /// The steps that an analysis may take: a fixed number, and some for each instruction.
 const BUDGET: (u64, u64) = (4_000_000, 200);
 
@@ -23,13 +26,16 @@ type PlaceKey = (Option<(ContextId, u32, u8)>, What);
 #[derive(Clone, Default)]
 pub(in crate::bounds) struct Settings {
     pub assumed_size: Count,
-    /// Treats each function alone, with nothing known of its arguments, its callees, the globals or the heap.
+    /// Treats each function alone, with nothing known of its arguments, its callees, the globals or the heap, but for
+    /// the length of an array that it makes if no array can grow.
     pub isolated: bool,
     /// Whether a data slot is taken to have no more than the assumed size whenever the host has had control, even if
     /// the program may have stored something larger.
     pub trusts_slots: bool,
-    /// How many items an earlier analysis proved are ever added to what a step makes.
+    /// How many items an earlier analysis proved are ever added to any one thing that a step makes.
     pub growth: FxHashMap<Site, Count>,
+    /// The longest string that an earlier analysis proved the run to make.
+    pub longest_string: Option<Count>,
 }
 
 pub(in crate::bounds) struct World<'m> {
@@ -45,6 +51,7 @@ pub(in crate::bounds) struct World<'m> {
     pub globals: Vec<PlaceId>,
     /// The globals that frames hold after their registers.
     pub followed: Vec<GlobalId>,
+    pub shadows: Shadows,
     /// A task whose result stands for that of every task.
     pub tasks: PlaceId,
     pub has_tasks: bool,
@@ -70,18 +77,22 @@ pub(in crate::bounds) struct World<'m> {
     pub budget: u64,
     nestings: Vec<Option<Rc<Nesting>>>,
     places: FxHashMap<PlaceKey, PlaceId>,
+    /// How many places make the instances of each class.
+    instances: FxHashMap<PlaceId, u32>,
+    arrays_can_grow: bool,
 }
 
 impl<'m> World<'m> {
     pub fn new(module: &'m Module, library: &'m dyn Library, settings: Settings) -> Self {
         let instructions = || module.functions.iter().flat_map(|function| &function.steps).map(|step| step.instruction);
         let (mut stores, mut method_names) = (vec![0_usize; module.globals.len()], FxHashSet::default());
-        let (mut has_tasks, mut has_streams) = (false, false);
+        let (mut has_tasks, mut has_streams, mut appends) = (false, false, false);
         for instruction in instructions() {
             match instruction {
                 Instruction::StoreGlobal { global, .. } => stores[global.index()] += 1,
                 Instruction::DefineMethod { name, .. } => _ = method_names.insert(name),
                 Instruction::Spawn { .. } | Instruction::Fork { .. } => has_tasks = true,
+                Instruction::Append { .. } => appends = true,
                 Instruction::BeginIteration {} => has_streams = true,
                 _ => {}
             }
@@ -90,19 +101,30 @@ impl<'m> World<'m> {
             |id: &GlobalId| stores[id.index()] > usize::from(module.globals[id.index()].scope != Scope::Module);
         let most_followed = MOST_FOLLOWED.0.min(MOST_FOLLOWED.1 / module.functions.len().max(1));
         let followed = (0..module.globals.len() as u32).map(GlobalId).filter(varies);
+        let followed: Vec<_> = followed.take(if settings.isolated { 0 } else { most_followed }).collect();
+        let needs_shadow = |id: GlobalId| varies(&id) && followed.binary_search(&id).is_err();
+        let shadows = if settings.isolated { Shadows::default() } else { Shadows::of(module, needs_shadow) };
+        let pushes = |Import { name, role }: &Import| {
+            library.price(name, *role).is_some_and(|price| price.work.iter().any(|work| matches!(work, Work::Push(..))))
+        };
+        let has_native_globals =
+            module.globals.iter().any(|global| matches!(global.initial, Initial::NativeOfSameName));
+        let steps = instructions().count();
         let names = module.names.iter().map(|name| name.len());
         let names = names.chain(module.functions.iter().map(|function| function.name.len()));
         let names = names.chain(module.imports.iter().map(|import| import.name.len()));
         let initializer = |text: &str| module.names.iter().position(|name| **name == *text.as_bytes());
         let (mut store, spelling) = (Store::new(), library.spelling());
+        store.sets.strings.limit = settings.longest_string;
         let mut world = Self {
             module,
             library,
-            contexts: Contexts::default(),
+            contexts: Contexts::new(steps),
             constants: Vec::new(),
             natives: IndexMap::new(),
             globals: Vec::new(),
-            followed: followed.take(if settings.isolated { 0 } else { most_followed }).collect(),
+            followed,
+            shadows,
             tasks: store.add(What::Task, None),
             has_tasks,
             has_streams,
@@ -118,9 +140,11 @@ impl<'m> World<'m> {
             shaped: FxHashSet::default(),
             longest_text: Count::ZERO,
             retained: Count::ZERO,
-            budget: BUDGET.0 + BUDGET.1 * (instructions().count() + module.constants.len()) as u64,
+            budget: BUDGET.0 + BUDGET.1 * (steps + module.constants.len()) as u64,
             nestings: vec![None; module.functions.len()],
             places: FxHashMap::default(),
+            instances: FxHashMap::default(),
+            arrays_can_grow: appends || has_native_globals || module.imports.iter().any(pushes),
             store,
             settings,
         };
@@ -150,12 +174,34 @@ impl<'m> World<'m> {
     }
 
     fn add(&mut self, what: What, site: Option<Site>) -> PlaceId {
-        if self.settings.isolated { PlaceId::UNKNOWN } else { self.store.add(what, site) }
+        if !self.settings.isolated {
+            return self.store.add(what, site);
+        }
+        if what != What::Array || self.arrays_can_grow {
+            return PlaceId::UNKNOWN;
+        }
+        let array = self.store.add(what, site);
+        self.store.write(array, Part::Items, Possible::ANYTHING);
+        array
     }
 
     /// The place of what the walk's step makes. `level` tells apart the parts of one result.
     pub fn made(&mut self, walk: &Walk<'_>, level: u8, what: What) -> PlaceId {
-        self.place((Some((walk.context, walk.position, level)), what), Some(walk.site()))
+        self.made_at(walk.context, walk.site(), level, what)
+    }
+
+    pub fn made_at(&mut self, context: ContextId, site: Site, level: u8, what: What) -> PlaceId {
+        let key = (Some((context, site.1, level)), what);
+        if let What::Instance(class) = what
+            && !self.places.contains_key(&key)
+        {
+            let count = self.instances.entry(class).or_default();
+            if *count == MOST_PLACES_OF_CLASS {
+                return self.place((None, what), None);
+            }
+            *count += 1;
+        }
+        self.place(key, Some(site))
     }
 
     fn place(&mut self, key: PlaceKey, site: Option<Site>) -> PlaceId {

@@ -1,7 +1,7 @@
 //! Calls, throws and new tasks.
 
 use crate::bounds::domain::*;
-use crate::bounds::flow::{Body, Event, Outcome, Wait, Walk, World};
+use crate::bounds::flow::{Body, Event, Outcome, Wait, Walk, World, Written};
 use crate::bounds::reason::Cause;
 use crate::ir::flow::Edge;
 use crate::ir::{FunctionId, Kind, Kinds, NameId, Operand, Register, Scope, Step, Window};
@@ -109,7 +109,8 @@ impl<'m> Walk<'m> {
         let enter = |(&function, arguments): (_, &Vec<_>)| {
             world.enter(self, Body::of(function), &[globals, arguments].concat())
         };
-        targets.functions.iter().map(enter).collect()
+        let callees: SmallVec<_> = targets.functions.iter().map(enter).collect();
+        world.contexts.require(&callees).map(|()| callees)
     }
 
     /// `callee` is a value, or else the name of a member of the first argument.
@@ -126,6 +127,16 @@ impl<'m> Walk<'m> {
         match callee {
             Ok(callee) => {
                 let callee = self.value(world, callee);
+                if let [place] = world.store.places(callee, Kinds::ALL)[..]
+                    && let What::Native(native) = world.store.what(place)
+                {
+                    let hidden = u32::from(world.module.rules.callee_is_argument);
+                    self.begin_native(
+                        world,
+                        native,
+                        Window { first: window.first + hidden, count: window.count - hidden },
+                    );
+                }
                 self.reach(world, &mut targets, callee, &arguments);
                 self.doubt_data(world, &mut targets, callee);
             }
@@ -134,7 +145,7 @@ impl<'m> Walk<'m> {
         let globals = self.outcome(world, &self.frame, Possible::NOTHING, &[]);
         let callees = self.enter_all(world, &targets, &globals[1..])?;
 
-        let (mut returned, mut thrown, mut written) = (Outcome::new(), Outcome::new(), 0);
+        let (mut returned, mut thrown, mut written) = (Outcome::new(), Outcome::new(), Written::default());
         if !targets.direct.is_nothing() {
             returned = [&[targets.direct], &globals[1..]].concat();
         }
@@ -143,7 +154,7 @@ impl<'m> Walk<'m> {
         }
         for &callee in &callees {
             let context = &world.contexts[callee];
-            written |= context.written;
+            written = written.and(context.written);
             for (all, own) in [(&mut returned, &context.returned), (&mut thrown, &context.thrown)] {
                 all.resize(all.len().max(own.len()), Possible::NOTHING);
                 all.iter_mut().zip(own).for_each(|(all, &own)| *all = world.store.sets.join(*all, own));
@@ -154,16 +165,17 @@ impl<'m> Walk<'m> {
         }
         if let Some(&value) = thrown.first() {
             let before = self.frame.clone();
-            self.take_globals(&thrown, written);
+            self.take_stores(world, &thrown, written);
             let frame = std::mem::replace(&mut self.frame, before);
             self.throw(world, step, frame, value);
         }
-        self.take_globals(&returned, written);
+        self.take_stores(world, &returned, written);
         Ok(returned.first().is_some_and(|&result| self.set(output, result)))
     }
 
-    fn take_globals(&mut self, outcome: &[Possible], written: u64) {
-        for (nth, &value) in outcome.iter().skip(1).enumerate().filter(|(nth, _)| written >> nth & 1 != 0) {
+    fn take_stores(&mut self, world: &mut World<'m>, outcome: &[Possible], written: Written) {
+        self.forget(world, written.marks);
+        for (nth, &value) in outcome.iter().skip(1).enumerate().filter(|(nth, _)| written.followed >> nth & 1 != 0) {
             self.overwrite_followed(nth, value);
         }
     }

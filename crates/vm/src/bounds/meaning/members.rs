@@ -2,10 +2,11 @@
 
 use super::sizes::CONTAINERS;
 use crate::bounds::domain::*;
-use crate::bounds::flow::{Walk, World};
+use crate::bounds::flow::{Event, Shadowed, Walk, World};
 use crate::bounds::layout;
 use crate::ir::{Binding, Family, Instruction, Kind, Kinds, Layout, Missing, NameId, TextUnit};
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 const OBJECTS: Kinds = Kinds::only(Kind::Object);
 const CLASSES: Kinds = Kinds::only(Kind::Class);
@@ -26,6 +27,24 @@ impl World<'_> {
 
     fn write_all(&mut self, target: Possible, kinds: Kinds, part: Part, value: Possible) {
         self.store.places(target, kinds).into_iter().for_each(|place| self.store.write(place, part, value));
+    }
+
+    pub(super) fn in_cell(&mut self, cell: Possible) -> Possible {
+        self.gather(cell, Kinds::only(Kind::Cell), |world, place| world.store.read(place).items)
+    }
+
+    pub(super) fn capture(&mut self, closure: Possible, index: u32) -> Possible {
+        self.gather(closure, FUNCTIONS, |world, place| world.store.read(place).field(NameId(index)))
+    }
+
+    /// The kinds that have fields.
+    fn records(&self) -> Kinds {
+        if self.module.rules.fields_on_maps { OBJECTS.union(Kinds::only(Kind::Map)) } else { OBJECTS }
+    }
+
+    /// What a field may hold, if it is there.
+    pub(super) fn stored_under(&mut self, object: Possible, name: NameId) -> Possible {
+        self.gather(object, self.records(), |world, place| world.field(place, name).0)
     }
 
     fn is_fixed(&self, place: PlaceId) -> bool {
@@ -157,6 +176,9 @@ impl<'m> Walk<'m> {
             }
             bytes = bytes.max(own);
         }
+        if container.kinds.overlaps(world.records()) {
+            self.forget_fields(world);
+        }
         self.allocate(bytes);
     }
 
@@ -185,7 +207,7 @@ impl<'m> Walk<'m> {
     }
 
     fn get_field(&mut self, world: &mut World<'m>, object: Possible, name: NameId, missing: Missing) -> Possible {
-        let kinds = if world.module.rules.fields_on_maps { OBJECTS.union(Kinds::only(Kind::Map)) } else { OBJECTS };
+        let kinds = world.records();
         let (mut may_be_missing, mut binds) = (!object.kinds.is_within(OBJECTS), false);
         let found = world.gather(object, kinds, |world, place| {
             let (field, is_sure) = world.field(place, name);
@@ -207,7 +229,7 @@ impl<'m> Walk<'m> {
     }
 
     fn set_field(&mut self, world: &mut World<'m>, object: Possible, name: NameId, value: Possible) {
-        let kinds = if world.module.rules.fields_on_maps { OBJECTS.union(Kinds::only(Kind::Map)) } else { OBJECTS };
+        let kinds = world.records();
         let mut bytes = Count::ZERO;
         for place in world.store.places(object, kinds) {
             if world.is_fixed(place) && world.store.read(place).field(name).is_nothing() {
@@ -233,20 +255,31 @@ impl<'m> Walk<'m> {
     /// Analyses an instruction that works on the heap and stays within its frame.
     pub(super) fn use_heap(&mut self, world: &mut World<'m>, instruction: Instruction) -> bool {
         use Instruction::*;
-        let mut operands = smallvec::SmallVec::<[Possible; 4]>::new();
+        let (mut operands, mut facts) = (SmallVec::<[Possible; 4]>::new(), SmallVec::<[Fact; 3]>::new());
         { instruction }.visit(|_, part| match part {
-            crate::ir::Part::Input(operand) => operands.push(self.value(world, *operand)),
+            crate::ir::Part::Input(operand) => {
+                facts.push(self.read(world, *operand));
+                operands.extend(facts.last().map(|fact| fact.value));
+            }
             crate::ir::Part::Window(window) => operands.extend(self.window(world, *window)),
             _ => {}
         });
-        let (indexing, cells) = (world.module.rules.indexing, Kinds::only(Kind::Cell));
+        self.subject = facts.first().map_or(Symbol::Anonymous, |fact| fact.identity);
+        if matches!(instruction, NewArray { .. } | NewTypedArray { .. } | NewMap { .. }) {
+            self.events.push(Event::Make(self.position));
+        }
+        let indexing = world.module.rules.indexing;
         let result = match (instruction, &operands[..]) {
             (NewCell { .. }, &[value]) => {
                 let place = self.new_plain(world, What::Cell, layout::CELL);
                 world.store.write(place, Part::Items, value);
+                self.shadow_of(world, Shadowed::OwnCell(self.position)).inspect(|&own| _ = self.put(own, facts[0]));
                 world.store.value(place)
             }
-            (LoadCell { .. }, &[cell]) => world.gather(cell, cells, |world, place| world.store.read(place).items),
+            (LoadCell { output, .. }, &[cell]) => match self.shadow_of_cell(world, &facts[0]) {
+                Some(shadow) => return self.copy(shadow, output.index()),
+                None => world.in_cell(cell),
+            },
             (NewClosure { function, .. }, captures) => {
                 let place =
                     self.new_plain(world, What::Function(function), layout::record(Count::of(captures.len())).0);
@@ -255,8 +288,8 @@ impl<'m> Walk<'m> {
                     .for_each(|(index, &value)| world.store.write(place, Part::Field(NameId(index)), value));
                 world.store.value(place)
             }
-            (LoadCapture { index, .. }, &[closure]) => {
-                world.gather(closure, FUNCTIONS, |world, place| world.store.read(place).field(NameId(index)))
+            (LoadCapture { output, index, .. }, &[closure]) => {
+                return self.put(output.index(), Fact::new(world.capture(closure, index), Symbol::Capture(index)));
             }
             (NewArray { .. }, items) => {
                 let all = items.iter().fold(Possible::NOTHING, |all, &item| world.join(all, item));
@@ -277,7 +310,14 @@ impl<'m> Walk<'m> {
                 Possible::ints(Ints::up_to(world.length_of(value)))
             }
             (NewObject { class, .. }, fields) => self.new_object(world, What::Object(class), fields),
-            (GetField { name, missing, .. }, &[object]) => self.get_field(world, object, name, missing),
+            (GetField { output, name, missing, .. }, &[object]) => {
+                let found = self.get_field(world, object, name, missing);
+                match self.shadow_of_field(world, &facts[0], name) {
+                    // Neither a method nor the nil of a missing field is a number.
+                    Some(shadow) if found.kinds.is_within(Kinds::NUMBERS) => return self.copy(shadow, output.index()),
+                    _ => found,
+                }
+            }
             (GetSlot { family, index, .. }, &[object]) => {
                 world.gather(object, OBJECTS, |world, place| world.slot(place, family, index))
             }
@@ -292,15 +332,24 @@ impl<'m> Walk<'m> {
                 self.allocate(layout::BOUND_METHOD);
                 self.bind(world, receiver, method)
             }
-            _ => return self.change_heap(world, instruction, &operands),
+            _ => return self.change_heap(world, instruction, &operands, &facts),
         };
         instruction.output().is_some_and(|output| self.set(output, result))
     }
 
-    fn change_heap(&mut self, world: &mut World<'m>, instruction: Instruction, operands: &[Possible]) -> bool {
+    fn change_heap(
+        &mut self,
+        world: &mut World<'m>,
+        instruction: Instruction,
+        operands: &[Possible],
+        facts: &[Fact],
+    ) -> bool {
         use Instruction::*;
         match (instruction, operands) {
-            (StoreCell { .. }, &[cell, value]) => world.write_all(cell, Kinds::only(Kind::Cell), Part::Items, value),
+            (StoreCell { .. }, &[cell, value]) => {
+                world.write_all(cell, Kinds::only(Kind::Cell), Part::Items, value);
+                self.note_cell_store(world, &facts[0], facts[1]);
+            }
             (Append { .. }, &[array, value]) => self.push(world, array, value),
             (SetIndex { .. }, &[container, index, value]) => {
                 let indexing = world.module.rules.indexing;
@@ -313,7 +362,10 @@ impl<'m> Walk<'m> {
                     value,
                 );
             }
-            (SetField { name, .. }, &[object, value]) => self.set_field(world, object, name, value),
+            (SetField { name, .. }, &[object, value]) => {
+                self.set_field(world, object, name, value);
+                self.note_field_store(world, &facts[0], name, facts[1]);
+            }
             (Inherit { .. }, &[class, parent]) => self.inherit(world, class, parent),
             (DefineMethod { name, .. }, &[class, method]) => {
                 self.allocate(layout::ENTRY);

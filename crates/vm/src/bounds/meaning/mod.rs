@@ -7,10 +7,11 @@ mod conditions;
 mod members;
 mod natives;
 mod operators;
+mod shadows;
 mod sizes;
 
 use super::domain::*;
-use super::flow::{Body, Event, Test, Wait, Walk, World};
+use super::flow::{Body, Event, Shadowed, Stored, Test, Wait, Walk, World};
 use super::layout;
 use crate::ir::flow::Edge;
 use crate::ir::liveness::Liveness;
@@ -74,7 +75,9 @@ impl<'m> Walk<'m> {
             Invoke { output, name, arguments } => self.call(world, step, output, Err(name), arguments)?,
             CallNative { output, import, arguments } => {
                 let ir::Import { name, role } = &world.module.imports[import.index()];
-                let (native, arguments) = (world.native(name, *role), self.window(world, arguments));
+                let native = world.native(name, *role);
+                self.begin_native(world, native, arguments);
+                let arguments = self.window(world, arguments);
                 let result = self.call_native(world, native, &arguments);
                 if *role == ir::Role::SwitchingCall {
                     self.let_others_run(world);
@@ -108,7 +111,8 @@ impl<'m> Walk<'m> {
                 let body = Body { function: self.site().0, start: self.nesting.graph.block_of[target.index()] };
                 let mut arguments = self.globals_for_task(world, false);
                 arguments.extend(self.window(world, ir::Window { first: 0, count: self.function.registers }));
-                let child = world.enter(self, body, &arguments)?;
+                let child = world.enter(self, body, &arguments);
+                world.contexts.require(&[child])?;
                 self.charge(Count(step.cost.taken.into()));
                 self.start_task(world, output, [child].into_iter().collect())
             }
@@ -142,12 +146,13 @@ impl<'m> Walk<'m> {
     }
 
     fn variable_of(&self, world: &World<'m>, global: GlobalId) -> Option<usize> {
-        world.followed.binary_search(&global).ok().map(|nth| self.followed(nth))
+        let followed = world.followed.binary_search(&global).ok().map(|nth| self.followed(nth));
+        followed.or_else(|| self.shadow_of(world, Shadowed::Global(global)))
     }
 
     fn overwrite_followed(&mut self, nth: usize, value: Possible) {
         self.frame.set(self.followed(nth), self.fresh(self.followed(nth), value));
-        self.written |= 1 << nth;
+        self.written.followed |= 1 << nth;
     }
 
     fn store_global(&mut self, world: &mut World<'m>, global: GlobalId, value: Operand, mode: ir::Store) -> bool {
@@ -156,16 +161,23 @@ impl<'m> Walk<'m> {
             fact = Fact::new(world.join(fact.value, Possible::NIL), Symbol::Anonymous);
         }
         world.store.write(world.globals[global.index()], Part::Items, fact.value);
+        match world.followed.binary_search(&global) {
+            Ok(nth) => self.written.followed |= 1 << nth,
+            Err(_) => self.written.marks |= world.shadows.mark(Stored::Global(global)),
+        }
         if let Some(variable) = self.variable_of(world, global) {
-            self.written |= 1 << (variable - self.followed(0));
             self.put(variable, fact);
         }
         true
     }
 
-    /// Other tasks may store to any global that is not a task's own.
+    /// Other tasks may store to the heap, and to any global that is not a task's own.
     fn let_others_run(&mut self, world: &mut World<'m>) {
-        for nth in 0..if world.has_tasks { world.followed.len() } else { 0 } {
+        if !world.has_tasks {
+            return;
+        }
+        self.forget(world, u64::MAX);
+        for nth in 0..world.followed.len() {
             let global = world.followed[nth];
             if world.module.globals[global.index()].scope != Scope::Task {
                 self.overwrite_followed(nth, world.ever(global));
@@ -177,6 +189,7 @@ impl<'m> Walk<'m> {
     fn receive(&mut self, world: &mut World<'m>) -> Possible {
         let input = world.input();
         self.events.push(Event::Input);
+        self.forget(world, u64::MAX);
         for nth in 0..world.followed.len() {
             if world.module.globals[world.followed[nth].index()].scope == Scope::Module {
                 let own = self.frame.get(self.followed(nth)).value;
@@ -196,7 +209,7 @@ impl<'m> Walk<'m> {
             retained += world.measure(self.frame.get(variable).value, Measure::Memory).bytes;
         }
         for global in (0..world.globals.len() as u32).map(GlobalId) {
-            if self.variable_of(world, global).is_none() {
+            if world.followed.binary_search(&global).is_err() {
                 let value = world.ever(global);
                 retained += world.measure(value, Measure::Memory).bytes;
             }
@@ -209,7 +222,8 @@ impl<'m> Walk<'m> {
     fn grow(&mut self, world: &mut World<'m>, place: PlaceId) -> Count {
         world.store.note_growth(place);
         if let Some(site) = world.store.site(place) {
-            self.events.push(Event::Grow(site));
+            let is_newest = site.0 == self.site().0 && matches!(self.subject, Symbol::Step(made, _) if made == site.1);
+            self.events.push(Event::Grow { site, is_newest });
         }
         match world.store.what(place) {
             _ if world.has_streams => (world.length(place) + 1) * layout::GROWN_ENTRY,

@@ -2,11 +2,11 @@
 
 use super::sizes::Measure;
 use crate::bounds::domain::*;
-use crate::bounds::flow::{Walk, World};
+use crate::bounds::flow::{Event, Walk, World};
 use crate::bounds::layout;
 use crate::bounds::reason::Cause;
 use crate::ir::price::{Argument, FREE_NAME_BYTES, Gives, Price, Size, Work};
-use crate::ir::{Kind, Kinds};
+use crate::ir::{Kind, Kinds, Window};
 
 fn nth(arguments: &[Possible], position: Argument) -> Possible {
     arguments.get(position).copied().unwrap_or(Possible::NOTHING)
@@ -52,6 +52,18 @@ impl World<'_> {
 }
 
 impl<'m> Walk<'m> {
+    /// Notes, for a call that can reach only this native, what the counting of growth needs to know.
+    pub(super) fn begin_native(&mut self, world: &World<'m>, native: u32, arguments: Window) {
+        let Some((_, Some(price))) = world.natives.get_index(native as usize) else { return };
+        if matches!(price.gives, Gives::Array(..) | Gives::Map) {
+            self.events.push(Event::Make(self.position));
+        }
+        let adds_elsewhere = |work: &Work| matches!(work, Work::Push(1.., _) | Work::Insert(1.., ..));
+        if arguments.count > 0 && !price.work.iter().any(adds_elsewhere) {
+            self.subject = self.frame.get(arguments.first as usize).identity;
+        }
+    }
+
     pub(super) fn call_native(&mut self, world: &mut World<'m>, native: u32, arguments: &[Possible]) -> Possible {
         match world.natives.get_index(native as usize) {
             Some((_, &Some(price))) => self.pay(world, &price, arguments),
@@ -161,7 +173,8 @@ impl<'m> Walk<'m> {
             }
             Gives::KeyOf(position) => world.keys_of(nth(arguments, position)),
             Gives::String(size) => {
-                let length = world.size(size, arguments);
+                let length = self.string_length(world, arguments, |world, arguments| world.size(size, arguments));
+                let length = length.min(world.store.sets.strings.limit());
                 world.longest_text = world.longest_text.max(length);
                 self.allocate(layout::string(length));
                 Possible::string(length)

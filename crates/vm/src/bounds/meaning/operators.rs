@@ -55,8 +55,8 @@ fn drifted(from: &Fact, amount: Possible, result: Possible, (operator, checks): 
     let sum = Floats { low: before.low + step.low, high: before.high + step.high, ..step };
     let size = sum.magnitude().max(step.magnitude());
     // Far enough from zero, a small step is rounded away. The error then exceeds it, and nothing counts as progress.
-    let is_exact =
-        kind != Kind::Float || result.floats.is_exact() && before.low.fract() == 0.0 && before.high.fract() == 0.0;
+    let is_whole = from.value.floats.whole && step.whole && before.low.fract() == 0.0 && before.high.fract() == 0.0;
+    let is_exact = kind != Kind::Float || is_whole && result.floats.is_exact();
     let error = if is_exact { 0.0 } else { result.floats.magnitude().max(size) * 4.0 * f64::EPSILON };
     let additions = before.additions.saturating_add(1);
     (size < Floats::EXACT).then_some(Drift {
@@ -65,6 +65,24 @@ fn drifted(from: &Fact, amount: Possible, result: Possible, (operator, checks): 
         high: sum.high + error,
         additions,
     })
+}
+
+impl World<'_> {
+    /// If `Add` can give a string: its length, and the fuel for writing the operand that is none.
+    fn joined_text(&mut self, left: Possible, right: Possible) -> Option<(Count, Count)> {
+        let (rules, strings) = (&self.module.rules, Kinds::only(Kind::String));
+        let are_strings = left.may_be(Kind::String) && right.may_be(Kind::String);
+        let joins_strings = rules.joins.overlaps(strings) || rules.joins_text;
+        let mut most = (are_strings && joins_strings).then(|| (left.text + right.text, Count::ZERO));
+        for (string, other) in [(left, right), (right, left)] {
+            if rules.joins_text && string.may_be(Kind::String) && other.kinds != strings {
+                let (own, text) = (self.text_of(string.only(strings)), self.text_of(other.except(strings)));
+                let (length, writing) = most.unwrap_or_default();
+                most = Some((length.max(own.bytes + text.bytes), writing.max(text.fuel())));
+            }
+        }
+        most
+    }
 }
 
 impl<'m> Walk<'m> {
@@ -131,7 +149,8 @@ impl<'m> Walk<'m> {
                 fact.value.kinds.iter().filter(works).fold(Kinds::NONE, |all, kind| all.union(Kinds::only(kind)));
             self.learn(&fact, fact.value.only(kinds));
         }
-        let mut fact = self.fresh(output.index(), result);
+        let text = result.text.min(world.store.sets.strings.limit());
+        let mut fact = self.fresh(output.index(), Possible { text, ..result });
         let is_counted = |fact: &Fact| matches!(fact.drift.base, Symbol::Pass(..));
         if operator == Operator::Add && self.is_rather_counted(&right, &left) {
             std::mem::swap(&mut left, &mut right);
@@ -152,26 +171,14 @@ impl<'m> Walk<'m> {
 
     /// What `Add` gives for operands that are not two numbers.
     fn join_values(&mut self, world: &mut World<'m>, left: Possible, right: Possible) -> Possible {
-        let (rules, strings) = (&world.module.rules, Kinds::only(Kind::String));
-        let (mut result, mut fuel) = (Possible::NOTHING, Count::ZERO);
-        let mut add_string = |world: &mut World<'m>, length: Count, writing: Count| {
-            result = world.join(result, Possible::string(length));
-            fuel = fuel.max(writing + length.over(16));
-        };
-        if left.may_be(Kind::String)
-            && right.may_be(Kind::String)
-            && (rules.joins.overlaps(strings) || rules.joins_text)
-        {
-            add_string(world, left.text + right.text, Count::ZERO);
-        }
-        for (string, other) in [(left, right), (right, left)] {
-            if rules.joins_text && string.may_be(Kind::String) && other.kinds != strings {
-                let (own, text) = (world.text_of(string.only(strings)), world.text_of(other.except(strings)));
-                add_string(world, own.bytes + text.bytes, text.fuel());
-            }
-        }
-        if !result.is_nothing() {
-            self.spend(fuel, layout::string(result.text));
+        let (rules, mut result) = (&world.module.rules, Possible::NOTHING);
+        if let Some((_, writing)) = world.joined_text(left, right) {
+            let length = |world: &mut World<'m>, sides: &[Possible]| {
+                world.joined_text(sides[0], sides[1]).map_or(Count::ZERO, |(length, _)| length)
+            };
+            result = Possible::string(self.string_length(world, &[left, right], length));
+            let length = result.text.min(world.store.sets.strings.limit());
+            self.spend(writing + length.over(16), layout::string(length));
         }
         if !rules.joins.contains(Kind::Array) || !left.may_be(Kind::Array) || !right.may_be(Kind::Array) {
             return result;

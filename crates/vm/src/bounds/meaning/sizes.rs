@@ -1,7 +1,7 @@
 //! How large a value can be: its length, and all that printing it, comparing it or keeping it involves.
 
 use crate::bounds::domain::*;
-use crate::bounds::flow::World;
+use crate::bounds::flow::{Event, Walk, World};
 use crate::bounds::layout;
 use crate::ir::price::FREE_NAME_BYTES;
 use crate::ir::{Equality, Kind, Kinds};
@@ -48,6 +48,14 @@ impl Extent {
 
 /// What something made at a place amounts to by itself, and how many of which values it holds.
 type Breakdown = (Extent, Vec<(Count, Possible)>);
+
+/// Only a float that is huge or close to zero takes hundreds of digits to write in full.
+fn longest_float(floats: Floats) -> u64 {
+    /// A sign, a point, the zeros that follow it and 17 digits.
+    const ORDINARY: u64 = 26;
+    let is_clear_of_zero = floats.whole || floats.low >= 1e-5 || floats.high <= -1e-5;
+    if is_clear_of_zero && floats.magnitude() < Floats::EXACT { ORDINARY } else { u64::MAX }
+}
 
 impl World<'_> {
     pub(super) fn length_of(&mut self, value: Possible) -> Count {
@@ -98,7 +106,7 @@ impl World<'_> {
             (_, Kind::Int) => {
                 Count(value.ints.low.abs().max(value.ints.high.abs()).checked_ilog10().unwrap_or(0).min(18) as u64 + 2)
             }
-            (_, Kind::Float) => Count(spelling.float),
+            (_, Kind::Float) => Count(spelling.float.min(longest_float(value.floats))),
             (_, Kind::Nil | Kind::Unset | Kind::Bool) => Count(WORD),
             (_, Kind::Array | Kind::Map) if spelling.opens.contains(kind) => Count::ZERO,
             _ => self.longest_name * 2 + AROUND_NAME,
@@ -207,5 +215,31 @@ impl World<'_> {
     ) -> Extent {
         let leaf = Extent { bytes: self.leaf_bytes(value, measure, is_inside), ..Extent::default() };
         self.store.places(value, Kinds::ALL).iter().map(|place| known[place]).fold(leaf, Extent::most)
+    }
+}
+
+impl<'m> Walk<'m> {
+    /// The length of a string that the step makes from its operands, before the limit on all strings is applied.
+    ///
+    /// Where that is unknown, it records how much the step can add to one string that exists. `length` is built of
+    /// sums, products and maxima, so if it rises by no more than a string does from nothing to the longest that there
+    /// can be, the same holds between.
+    pub(super) fn string_length(
+        &mut self,
+        world: &mut World<'m>,
+        operands: &[Possible],
+        length: impl Fn(&mut World<'m>, &[Possible]) -> Count,
+    ) -> Count {
+        const LONGEST: Count = Count(1 << 32);
+        let most = length(world, operands);
+        world.store.sets.strings.note(most);
+        if most == Count::UNKNOWN {
+            let [added, largest] = [Count::ZERO, LONGEST].map(|text| {
+                let assume = |&one: &Possible| if one.text == Count::UNKNOWN { Possible { text, ..one } } else { one };
+                length(world, &operands.iter().map(assume).collect::<Vec<_>>())
+            });
+            self.events.push(Event::Lengthen(if largest <= added + LONGEST { added } else { Count::UNKNOWN }));
+        }
+        most
     }
 }

@@ -5,12 +5,13 @@
 
 mod figure;
 mod graph;
+mod growth;
 mod paths;
 
 pub(super) use figure::{Amount, Figure, Passage, ReasonId, Stage, most};
 pub(super) use graph::{Link, callees_first};
 
-use super::domain::{ContextId, Count, Site};
+use super::domain::{ContextId, Count};
 use super::flow::{Body, Event, World};
 use super::layout;
 use super::reason::{Cause, Reason};
@@ -107,36 +108,5 @@ impl Pricing {
         let heap = depth.map(|depth| layout::stack(Count(depth.slots), Count(depth.frames)).0);
         let stack = Figure { heap, tasks: depth.map(|depth| depth.slots * layout::VALUE), ..Figure::ZERO };
         self.figures.get(&id).map_or(stack, |figure| figure.then(stack))
-    }
-
-    /// For each step that makes something which grows, the most items that a run adds to all that it makes.
-    pub fn growth(&self, world: &World<'_>, root: ContextId) -> FxHashMap<Site, Count> {
-        let (mut runs, mut growth) = (FxHashMap::from_iter([(root, Count(1))]), FxHashMap::<Site, Count>::default());
-        for &id in self.order.iter().rev() {
-            let own = if self.depth(world, id).is_ok() { runs.get(&id).copied() } else { None };
-            // How often each open loop is entered, and how often it repeats.
-            let mut loops = vec![(own.unwrap_or(Count::UNKNOWN), Count::ZERO)];
-            let mut times = Count::ZERO;
-            for event in &world.contexts[id].events {
-                match *event {
-                    Event::Block { in_last_pass, .. } => {
-                        times = loops
-                            .last()
-                            .map_or(times, |&(entered, repeats)| entered * (repeats + u64::from(in_last_pass)));
-                    }
-                    Event::Loop { repeats } => loops.push((times, repeats)),
-                    Event::EndLoop => _ = loops.pop(),
-                    Event::Call { ref callees, .. } => {
-                        callees.iter().for_each(|&callee| *runs.entry(callee).or_default() += times)
-                    }
-                    Event::Grow(site) => *growth.entry(site).or_default() += times,
-                    // What is not understood may add to anything.
-                    Event::Unknown { .. } => return FxHashMap::default(),
-                    Event::Spend { .. } | Event::Input | Event::Edge { .. } => {}
-                }
-            }
-        }
-        growth.retain(|_, added| added.known().is_some());
-        growth
     }
 }

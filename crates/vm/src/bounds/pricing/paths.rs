@@ -124,7 +124,7 @@ impl Pricing {
                     distance = distance.then(each.reduce(Figure::or).unwrap_or(Figure::ZERO));
                 }
                 Event::Input => distance = distance.then(Figure { inputs: Ok(1), ..Figure::ZERO }),
-                Event::Grow(_) => {}
+                Event::Make(_) | Event::Grow { .. } | Event::Lengthen(_) => {}
                 Event::Edge { target, fuel } => {
                     let arrival = distance.then(Figure { fuel: Ok(fuel.into()), ..Figure::ZERO });
                     level.deliver(nesting.route(level.header, target), target, arrival);
