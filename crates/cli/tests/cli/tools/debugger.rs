@@ -168,6 +168,7 @@ fn mistakes_are_explained() {
 fn the_operand_stack_is_shown() {
     let outcome = debug("keleusma/err_div_zero.kel.bin", "r\noperands\np stack1\n");
     expect_in_order(&outcome.stderr, &["=> 2     Div\n   stack: ", " | 0\n", "stack0 = ", "stack1 = 0", "stack1 = 0"]);
+    debug("wir/err_operand_types.wir.json", "r\n").expect_in_stderr("stack: 1 | 2.0\n");
     // What a caller has passed on is the callee's.
     let outcome = debug_lox("fun f(a) {\n  return a;\n}\nprint 7 + f(8);", "b f\nr\nup\noperands\n");
     assert!(outcome.stderr.ends_with("stack0 = 7  (double)\n"), "{outcome}");

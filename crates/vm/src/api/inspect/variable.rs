@@ -16,7 +16,7 @@ pub struct Variable {
     pub name: String,
     /// Its type, in the guest's language. It is empty if it has no value yet.
     pub type_name: String,
-    /// The start of its text, as the guest would print it. A string is in quotes, and a float is not rounded.
+    /// The start of its text, as the guest would print it. A string is in quotes, and a float is exact and never looks like an int.
     pub text: String,
     /// An object's first fields, without fields of their own.
     pub fields: Vec<Variable>,
@@ -36,16 +36,13 @@ impl Variable {
     }
 
     fn alone(instance: &Instance, name: &str, value: Value) -> Self {
-        let text = match value.kind() {
-            Kind::Unset => "<no value>".to_owned(),
-            Kind::String => format!("{:?}", instance.brief_text(value)),
+        let has_ints = !instance.rules().host_integers_are_floats;
+        let text = match (value.kind(), value.view()) {
+            (Kind::Unset, _) => "<no value>".to_owned(),
+            (Kind::String, _) => format!("{:?}", instance.brief_text(value)),
+            (_, View::Float(exact)) if has_ints => format!("{exact:?}"),
+            (_, View::Float(exact)) => format!("{exact:?}").trim_end_matches(".0").to_owned(),
             _ => printable_name(&instance.brief_text(value)),
-        };
-        let text = match value.view() {
-            View::Float(exact) if exact.is_finite() && (text.contains('e') || text.parse() != Ok(exact)) => {
-                format!("{exact:?}").trim_end_matches(".0").to_owned()
-            }
-            _ => text,
         };
         let has_type = value.kind() != Kind::Unset;
         let type_name = if has_type { printable_name(&instance.language().type_name(value)) } else { String::new() };

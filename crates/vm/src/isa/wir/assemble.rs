@@ -5,6 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::hints::{Hints, Owner};
 use super::table::{self, Instruction, Link, Merge, OPCODES, Target};
 use super::types::{Base, FUNCTION_NESTING, Plain, Signature, TYPE_NESTING, Type};
 use super::workflow::{Body, Class, Edge, Function, Task, Variable, Workflow};
@@ -26,7 +27,10 @@ pub(super) fn assemble(listing: &Listing) -> Result<Workflow, Refusal> {
         }
         let mut operands = head.operands();
         match &*head.name {
-            "workflow" => workflow.id = operands.name("an id")?.to_owned(),
+            "workflow" => {
+                workflow.id = operands.name("an id")?.to_owned();
+                workflow.hints = Hints::assemble(Owner::Workflow, &mut operands)?;
+            }
             "task" => workflow.tasks.push(symbols.task(&mut operands)?),
             "class" => workflow.classes.push(symbols.class(&mut operands)?),
             "variable" => {
@@ -216,7 +220,7 @@ impl<'a> Symbols<'a> {
 
     fn edge(&self, draft: &Draft, index: usize, edges: &Labels) -> Result<Edge, Refusal> {
         let below = index as Target + 1;
-        let mut edge = Edge { instructions: Vec::new(), link: Link::Linear { next: below }, line: 0 };
+        let mut edge = Edge { instructions: Vec::new(), link: Link::Linear { next: below }, hints: None, line: 0 };
         let reader =
             |statement, at| Reader { symbols: self, operands: Statement::operands(statement), edges, draft, at, below };
         let unknown = |statement: &Statement| statement.unknown(OPCODES.iter().map(|row| row.mnemonic));
@@ -230,6 +234,9 @@ impl<'a> Symbols<'a> {
         if let Some((kind, statement)) = draft.link {
             let mut reader = reader(statement, 0);
             edge.link = Link::read(kind, &mut reader)?.ok_or_else(|| unknown(statement))?;
+            if let Some(owner) = Owner::of(&edge.link) {
+                edge.hints = Hints::assemble(owner, &mut reader.operands)?;
+            }
             reader.operands.finish()?;
             edge.line = statement.line;
         }
@@ -243,7 +250,7 @@ fn edge_labels(code: &[Statement]) -> HashSet<&str> {
     for statement in code.iter().filter(|statement| statement.kind == Kind::Instruction) {
         let Some(kind) = Link::kind_of(&statement.name) else { continue };
         let mut operands = statement.operands();
-        // These two begin with a word that is not a label, and their only option is none either.
+        // These two begin with a word that is not a label, and nor is any of their options.
         if matches!(kind, "nod" | "join") {
             operands.optional("a name");
         } else {

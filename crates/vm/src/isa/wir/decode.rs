@@ -4,6 +4,7 @@
 //! appended to the top one here, and ids renumbered, so nothing later knows which layout the file had.
 
 use super::encode::LINE_KEY;
+use super::hints::{Hints, Owner};
 use super::json::{Document, Node, Object};
 use super::table::{Instruction, Link, Merge, Operands, Target};
 use super::types::{Base, FUNCTION_NESTING, Plain, Signature, TYPE_NESTING, Type};
@@ -34,7 +35,7 @@ pub(super) fn decode(content: &[u8]) -> Result<Workflow, Refusal> {
     let document = Document::parse(text)?;
     let root = document.root().object()?;
     let id = root.optional("id", Node::string)?.unwrap_or_default();
-    let mut workflow = Workflow { id, ..Workflow::default() };
+    let mut workflow = Workflow { id, hints: Hints::decode(Owner::Workflow, &root), ..Workflow::default() };
 
     let table = root.get("table")?.object()?;
     let top = append_table(&mut workflow, &table, None)?;
@@ -245,7 +246,8 @@ fn edge(node: Node, scope: Scope, position: &mut u32) -> Result<Edge, Refusal> {
     }
     let link = Link::read(&kind, &mut fields)?.ok_or_else(|| node.refuse(format!("unknown kind of edge {kind:?}")))?;
     *position += 1;
-    Ok(Edge { instructions, link, line: fields.line() })
+    let hints = Owner::of(&link).and_then(|owner| Hints::decode(owner, &fields.object));
+    Ok(Edge { instructions, link, hints, line: fields.line() })
 }
 
 /// The members of an instruction or an edge, as its operands.

@@ -21,8 +21,9 @@ pub(super) fn disassemble(workflow: &Workflow) -> Listing {
         class_names: workflow.classes.iter().chain(&prelude.classes).map(|class| &*class.name).collect(),
     };
     let mut listing = Listing::new("wir");
-    if !workflow.id.is_empty() {
-        listing.directive("workflow", [Operand::text(&workflow.id)]);
+    if !workflow.id.is_empty() || workflow.hints.is_some() {
+        let hints = workflow.hints.iter().flat_map(|hints| hints.options());
+        listing.directive("workflow", [Operand::text(&workflow.id)].into_iter().chain(hints));
     }
     listing.blank_line();
     writer.table(workflow, &mut listing);
@@ -224,7 +225,8 @@ impl Writer<'_> {
                     table::Operand::Target(&target) if goes_on(key, target, index) => None,
                     _ => self.operand(key, operand, &layout),
                 });
-                listing.instruction(OPCODES[edge.link.row()].mnemonic, operands);
+                let hints = edge.hints.iter().flat_map(|hints| hints.options());
+                listing.instruction(OPCODES[edge.link.row()].mnemonic, operands.chain(hints));
             }
         }
         listing.outdent();

@@ -1,7 +1,8 @@
-//! A [`Workflow`] to JSON in today's layout, with empty hints wherever the original VM requires one.
+//! A [`Workflow`] to JSON in today's layout.
 
 use serde_json::{Map, Value, json};
 
+use super::hints::{Hints, Owner};
 use super::table::{Link, Operand};
 use super::types::{Base, Signature, Type};
 use super::workflow::{Body, Edge, Variable, Workflow};
@@ -19,7 +20,7 @@ pub(super) fn encode(workflow: &Workflow) -> Vec<u8> {
     });
     let bodies = workflow.functions.iter().enumerate();
     let bodies = bodies.filter_map(|(id, function)| Some((id.to_string(), body(function.body.as_ref()?))));
-    let document = json!({
+    let mut document = json!({
         "id": workflow.id,
         "table": {
             "funcs": Value::from_iter(functions),
@@ -28,11 +29,10 @@ pub(super) fn encode(workflow: &Workflow) -> Vec<u8> {
             "vars": variables(&workflow.variables),
             "results": {},
         },
-        "metadata": [],
-        "user": null,
         "graph": body(&workflow.graph),
         "funcs": Map::from_iter(bodies),
     });
+    Hints::encode(workflow.hints.as_deref(), Owner::Workflow).into_iter().for_each(|(key, hint)| document[key] = hint);
     format!("{document}\n").into_bytes()
 }
 
@@ -79,12 +79,7 @@ fn edge(edge: &Edge) -> Value {
         }
         // The original VM has no null for a loop's body, but never follows the hint.
         Link::Loop { body: None, .. } => members.push(("b", json!(u32::MAX))),
-        Link::Call { .. } => members.extend([("i", json!([])), ("r", json!([]))]),
-        Link::Return => members.push(("r", json!([]))),
-        Link::Node { .. } => {
-            members.extend([("l", json!("all")), ("s", Value::Null), ("i", json!({})), ("m", json!([]))])
-        }
-        _ => {}
+        link => members.extend(Owner::of(link).into_iter().flat_map(|it| Hints::encode(edge.hints.as_deref(), it))),
     }
     members.push((LINE_KEY, json!(edge.line)));
     tagged(edge.link.kind(), members)

@@ -11,6 +11,7 @@ mod catalog;
 mod decode;
 mod disassemble;
 mod encode;
+mod hints;
 mod json;
 mod language;
 mod lower;

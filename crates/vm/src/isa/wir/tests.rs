@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use serde_json::Value;
+
 use super::*;
 
 const READING: Reading = Reading { dialect: None, strict_spec: false, optimize: true, interactive: false };
@@ -33,6 +35,39 @@ fn every_file_survives_a_round_trip_with_the_same_code_and_fuel() {
         assert_eq!(BraneWir.disassemble(&again, READING).unwrap().to_string(), text, "{}", path.display());
         assert_eq!(code(&again), code(&content), "{}", path.display());
     }
+}
+
+/// The evidence that the original VM can load what is assembled: it is what its own compiler wrote.
+#[test]
+fn a_compiled_file_comes_back_as_the_same_json_but_for_lines() {
+    fn without_lines(value: &mut Value) {
+        match value {
+            Value::Array(items) => items.iter_mut().for_each(without_lines),
+            Value::Object(members) => {
+                members.remove(encode::LINE_KEY);
+                members.values_mut().for_each(without_lines);
+            }
+            _ => {}
+        }
+    }
+    for (path, content) in corpus().into_iter().filter(|(path, _)| !path.parent().unwrap().ends_with("v3")) {
+        let text = BraneWir.disassemble(&content, READING).unwrap().to_string();
+        let [original, mut again] =
+            [content, reassembled(&text)].map(|file| serde_json::from_slice::<Value>(&file).unwrap());
+        without_lines(&mut again);
+        assert!(again == original, "{}", path.display());
+    }
+}
+
+#[test]
+fn a_task_keeps_its_hints() {
+    let task = "nod t sites=[] tags=[a.b] reads=[data=x, result=y]";
+    let text = format!(".cairn wir 1\n.workflow w user=u\n.task t [] void package=p version=v\n.main\n{task}\nstp");
+    let file = reassembled(&text);
+    let inputs = r#""i":{"{\"Data\":\"x\"}":null,"{\"IntermediateResult\":\"y\"}":null}"#;
+    assert!(String::from_utf8_lossy(&file).contains(inputs));
+    let again = BraneWir.disassemble(&file, READING).unwrap().to_string();
+    assert!(again.contains(task) && again.contains("user=u"), "{again}");
 }
 
 #[test]

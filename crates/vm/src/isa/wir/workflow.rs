@@ -1,8 +1,9 @@
 //! A decoded WIR file: one flat symbol table, and a graph of edges for the workflow and each function.
 //!
 //! Whoever makes a `Workflow` has checked that every id in it names an entry of the table. Edge targets are not
-//! checked until something reaches them. Hints for planners and policy checkers have no effect and are not kept.
+//! checked until something reaches them.
 
+use super::hints::Hints;
 use super::table::{Instruction, Link};
 use super::types::{Plain, Signature, Type};
 
@@ -12,6 +13,7 @@ pub(super) const MAIN: &str = "main";
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Workflow {
     pub id: String,
+    pub hints: Option<Box<Hints>>,
     pub functions: Vec<Function>,
     pub tasks: Vec<Task>,
     pub classes: Vec<Class>,
@@ -67,6 +69,7 @@ pub(super) struct Edge {
     /// Each with its line. Only a linear edge has any.
     pub instructions: Vec<(Instruction, u32)>,
     pub link: Link,
+    pub hints: Option<Box<Hints>>,
     pub line: u32,
 }
 
