@@ -4,7 +4,7 @@ use crate::failure::{self, Failure};
 use crate::flags::RunFlags;
 use crate::input::Input;
 use crate::output::{self, GuestErrors};
-use crate::program::ProgramFile;
+use crate::program::{ProgramFile, is_standard_stream};
 use crate::stream::Inputs;
 use crate::swap::Versions;
 use cairn_vm::{Error, Module, Outcome, Place, Value, Vm};
@@ -84,6 +84,9 @@ impl<'a> Session<'a> {
         // Standard input has one reader: either the stream's feeder or the guest.
         let mut inputs = None;
         if programs.last().is_some_and(|program| program.module.is_stream()) {
+            if is_standard_stream(&self.flags.file) {
+                output::report("note: standard input held the program, so the stream's inputs cannot come from there");
+            }
             inputs = Some(Inputs::new(input, self.flags.memory));
         } else {
             self.vm.set_input(input);
@@ -111,6 +114,7 @@ impl<'a> Session<'a> {
     fn run_stream(&mut self, program: &Program, inputs: &mut Inputs) -> Result<u8, Failure> {
         let mut versions = Versions::new(&self.flags.swaps, &self.flags.load, program.clone());
         versions.request_if_due(&mut self.vm)?;
+        self.announce(&mut versions);
         let takes_input = versions.running(&self.vm).module.parameters() > 0;
         let mut first = None;
         if takes_input {
@@ -136,12 +140,16 @@ impl<'a> Session<'a> {
     fn next_input(&mut self, inputs: &mut Inputs, versions: &mut Versions) -> Result<Option<Value>, Failure> {
         loop {
             versions.watch(&mut self.vm)?;
-            versions.given.drain(..).for_each(|file| (self.on_module)(&file));
+            self.announce(versions);
             self.vm.prepare()?;
             if versions.patience().map_or(Ok(true), |patience| inputs.wait(&mut self.vm, patience))? {
                 return inputs.next(&mut self.vm);
             }
         }
+    }
+
+    fn announce(&mut self, versions: &mut Versions) {
+        versions.given.drain(..).for_each(|file| (self.on_module)(&file));
     }
 
     /// The exit status of a run that is not to go on.

@@ -61,9 +61,15 @@ impl Detected<'_> {
 
 /// Turns assembly text that has been prepared into a file.
 pub(super) fn assemble(text: &[u8]) -> Result<(AnyFrontEnd, Listing, Vec<u8>), Refusal> {
+    if text.contains(&0) && assembly::instruction_set_of(text).is_none() {
+        return Err(Refusal::new(
+            "the file is binary, not assembly text; `cairn disasm` makes that of a compiled file",
+        ));
+    }
     let text = &*encoding::line_feeds(text);
     let listing = Listing::parse(encoding::utf8(text)?)?;
-    let front_end = named(&listing.instruction_set).map_err(Refusal::new)?;
+    let front_end =
+        named(&listing.instruction_set).map_err(|message| Refusal::new(message).on_line(listing.header_line))?;
     let file = front_end.assemble(&listing)?;
     within_limit(&file)?;
     Ok((front_end, listing, file))

@@ -92,6 +92,8 @@ impl Statement {
 pub(crate) struct Listing {
     /// The name of the instruction set, as the first line gives it.
     pub instruction_set: String,
+    /// The line that names it, or 0 if it was not parsed from text.
+    pub header_line: u32,
     pub statements: Vec<Statement>,
     /// Each function's name as errors give it, with the index of its first statement. Only a disassembler fills it.
     bodies: Vec<(String, usize)>,
@@ -103,6 +105,7 @@ impl Listing {
     pub fn new(instruction_set: &str) -> Self {
         Self {
             instruction_set: instruction_set.to_owned(),
+            header_line: 0,
             statements: Vec::new(),
             bodies: Vec::new(),
             next: Layout::default(),

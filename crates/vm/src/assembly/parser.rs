@@ -22,6 +22,7 @@ impl Listing {
     pub fn parse(text: &str) -> Result<Self, Refusal> {
         let mut parser = Parser { rest: text.strip_prefix('\u{feff}').unwrap_or(text), line: 1 };
         let mut listing = Self::new(&parser.header()?);
+        listing.header_line = parser.line;
         while parser.reach_statement() {
             let line = parser.line;
             let (kind, name) = parser.statement_name()?;

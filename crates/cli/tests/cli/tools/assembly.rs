@@ -13,6 +13,7 @@ pub fn tests() -> Vec<Trial> {
         a_refusal_has_the_line_of_the_text_and_not_of_the_source,
         code_that_would_be_refused_is_written_with_a_warning,
         comments_may_come_first,
+        the_wrong_kind_of_file_is_explained,
         a_class_s_fields_follow_its_parent_s,
     ];
     tests.extend(for_corpus("assembly", comes_back_the_same));
@@ -66,6 +67,16 @@ fn code_that_would_be_refused_is_written_with_a_warning() {
 fn comments_may_come_first() {
     let text = "; A licence.\n\n.cairn keleusma 1\n.fn main\nConst 7\nReturn\n";
     cairn(["run", "-"]).input(text).run().expect_status(0).expect_stdout("7\n");
+}
+
+fn the_wrong_kind_of_file_is_explained() {
+    let compiled = cairn(["asm", "tests/corpus/keleusma/pid.kel.bin", "-o", "-"]).run();
+    compiled.expect_status(status::REFUSED).expect_in_stderr("not assembly text");
+    let misspelt = cairn(["asm", "-", "-o", "-"]).input("; Mine.\n.cairn lax 1\n").run();
+    expect_in_order(&misspelt.expect_status(status::REFUSED).stderr, &["no instruction set `lax`", "line 2"]);
+    let stream =
+        cairn(["run", "-"]).input(".cairn keleusma 1\n.yield main parameters=1\nGetLocal 0\nYield\nReturn").run();
+    stream.expect_status(0).expect_in_stderr("standard input held the program");
 }
 
 /// Cairn ignores these figures of He³'s specified format, so only the bytes can show them.
