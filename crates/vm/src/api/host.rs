@@ -86,7 +86,9 @@ impl Caller<'_> {
     fn argument<T: for<'a> FromGuest<'a>>(&mut self, position: usize) -> Result<T, Error> {
         let instance = self.machine.instance();
         let (result, fuel) = Reader::measure(self.machine, instance, self.arguments[position]);
-        self.charge(fuel)?;
+        if fuel > 0 {
+            self.charge(fuel)?;
+        }
         result.map_err(|error| error.about(format_args!("argument {} of `{}`", position + 1, self.name)))
     }
 

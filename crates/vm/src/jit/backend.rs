@@ -3,7 +3,7 @@
 use super::helpers::{self, Link};
 use super::native::{self, Returned};
 use super::translate::Translated;
-use super::unit::Unit;
+use super::unit::{Status, Unit};
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
@@ -155,7 +155,10 @@ impl Backend {
     }
 
     pub fn compile(&self, translated: Translated) -> Result<Unit, &'static str> {
-        let Translated { function, code, position, facts, assumed } = translated;
+        let Translated { function, code, position, mut facts, assumed } = translated;
+        // Every collection goes through these.
+        facts.managed.sort_unstable_by_key(|object| object.address());
+        facts.managed.dedup_by_key(|object| object.address());
         let (machine_code, frame) = self.generate(function)?;
         self.largest_frame.update(|largest| largest.max(frame));
         Ok(Unit {
@@ -164,8 +167,7 @@ impl Backend {
             facts,
             machine_code,
             assumed,
-            is_discarded: Cell::new(false),
-            is_dead: Cell::new(false),
+            status: Cell::new(Status::InUse),
             recent: Cell::default(),
         })
     }

@@ -6,13 +6,13 @@
 
 use crate::ir::{Kind, Register, Window};
 use crate::runtime::code::{CodeRef, Site};
-use crate::runtime::{Code, Entered, Gc, Machine, Native, Stop, Value};
-use std::cell::Cell;
+use crate::runtime::{Code, Entered, Gc, Machine, Native, Shape, Stop, Value};
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Reason {
-    /// A guard failed. The interpreter runs the instruction, and records what was new.
+    /// A guard failed. The interpreter goes on from that instruction or one just before, and records what was new.
     Guard,
     /// The instruction had never run when it was compiled.
     Unexplored,
@@ -24,7 +24,7 @@ pub(super) enum Reason {
     Check,
     /// A function cannot start as compiled code, and does not have its frame yet.
     Call,
-    /// The instruction took the general path, and either stopped there or made this code obsolete.
+    /// The instruction took the general path, and either stopped there or found this code obsolete.
     General,
     /// The callee has left.
     Caller,
@@ -44,7 +44,7 @@ impl Reason {
             Self::Planned => "a yield, a throw, a task or the end of the run",
             Self::Check => "the end of fuel or time, or an interrupt",
             Self::Call => "a call needed more stack",
-            Self::General => "a fault, a pause, or a change to a global or a class",
+            Self::General => "a fault, a pause, a change to a global or a class, or a rare case that became common",
             Self::Caller => "a function that it called left compiled code",
         }
     }
@@ -59,11 +59,29 @@ pub(super) struct ExitFrame {
     pub position: usize,
 }
 
+/// How a value is completed.
 #[derive(Clone, Copy)]
 pub(super) enum Fill {
+    /// The code has stored all of it.
+    Stored,
     /// The code has stored the payload.
     Kind(Kind),
     Value(Value),
+    /// One of the exit's objects.
+    Object(usize),
+}
+
+/// How often an instruction takes the general path between two looks at its feedback.
+const STEPS_BETWEEN_LOOKS: u64 = 64;
+
+/// The most objects that one exit makes, and the most fields that they have together.
+pub(super) const MOST_VIRTUAL_OBJECTS: usize = 8;
+pub(super) const MOST_VIRTUAL_FIELDS: usize = 32;
+
+/// An object that compiled code did without, and that the interpreter needs.
+pub(super) struct Recipe {
+    pub shape: Gc<Shape>,
+    pub fields: Vec<Fill>,
 }
 
 pub(super) struct Exit {
@@ -75,10 +93,17 @@ pub(super) struct Exit {
     /// Set if the instruction is the call of a known native.
     pub native: Option<NativeCall>,
     pub fills: Vec<(usize, Fill)>,
-    /// The instruction's [`feedback_size`] when it was compiled.
-    pub feedback: u32,
+    /// Each refers only to earlier ones.
+    pub objects: Vec<Recipe>,
+    /// What to take from the fuel that the code hands over.
+    pub spent: i64,
+    /// The instructions whose guards lead here, or the one that takes the general path.
+    pub guarded: RefCell<Vec<Guarded>>,
+    /// The instruction at which it is reported.
+    pub blamed: Cell<(CodeRef, usize)>,
     /// How often it has been taken.
     pub count: Cell<u64>,
+    pub general_steps: Cell<u64>,
 }
 
 /// What a unit shares with its exits.
@@ -89,12 +114,59 @@ pub(super) struct Tally {
     pub failures: Cell<u64>,
     /// If it was compiled before there was feedback, how many more times it takes the general path before it is warm.
     pub steps_until_warm: Option<Cell<usize>>,
+    /// How often one instruction takes the general path before compiling again would be worth it.
+    pub patience: Cell<u64>,
+    /// Whether the feedback has outgrown it, although none of its guards has failed.
+    pub is_stale: Cell<bool>,
 }
 
-impl Tally {
+#[derive(Clone, Copy)]
+pub(super) struct Guarded {
+    pub code: CodeRef,
+    pub position: usize,
+    /// Its [`feedback_size`] when it was compiled.
+    feedback: u32,
+}
+
+impl Exit {
+    pub fn add_guarded(&self, code: &Code, position: usize) {
+        self.guarded.borrow_mut().push(Guarded {
+            code: code.into(),
+            position,
+            feedback: feedback_size(code, position),
+        });
+    }
+
+    /// Counts a run of its instruction on the general path, and says whether the unit is now stale.
+    ///
+    /// That path is many times slower than the interpreter's fast forms, so a case that was rare or unknown when the
+    /// unit was compiled must not stay on it.
     #[inline]
-    pub fn has_warmed_up(&self) -> bool {
-        self.steps_until_warm.as_ref().is_some_and(|steps| steps.get() == 0)
+    pub fn note_general_step(&self) -> bool {
+        let (unit, steps) = (&self.unit, self.general_steps.replace(self.general_steps.get() + 1));
+        let is_stale = match &unit.steps_until_warm {
+            Some(left) => left.replace(left.get().saturating_sub(1)) == 0,
+            None => steps >= unit.patience.get() && steps.is_multiple_of(STEPS_BETWEEN_LOOKS) && self.assign_blame(),
+        };
+        unit.is_stale.update(|was_stale| was_stale || is_stale);
+        unit.is_stale.get()
+    }
+
+    /// Blames the first guarded instruction that has met something new, and says whether there is one. The unit must
+    /// not be dead.
+    pub fn assign_blame(&self) -> bool {
+        let has_learnt = |guarded: &Guarded| feedback_size(guarded.code.get(), guarded.position) != guarded.feedback;
+        let culprit = self.guarded.borrow().iter().copied().find(has_learnt);
+        culprit.inspect(|culprit| self.blamed.set((culprit.code, culprit.position))).is_some()
+    }
+
+    pub fn owned_bytes(&self) -> usize {
+        let objects: usize = self.objects.iter().map(|object| size_of::<Recipe>() + size_of_val(&*object.fields)).sum();
+        size_of::<Self>()
+            + size_of_val(&*self.frames)
+            + size_of_val(&*self.fills)
+            + objects
+            + size_of_val(&**self.guarded.borrow())
     }
 }
 
@@ -108,7 +180,7 @@ pub(super) struct NativeCall {
 }
 
 /// A number that grows whenever an instruction's feedback does.
-pub(super) fn feedback_size(code: &Code, position: usize) -> u32 {
+fn feedback_size(code: &Code, position: usize) -> u32 {
     let site = code.site(position);
     let kinds: u32 = site.kinds.get().iter().map(|kinds| kinds.bits().count_ones()).sum();
     let flags = [Site::RAN, Site::MEGAMORPHIC, Site::UNUSUAL].into_iter().filter(|&flag| site.has(flag));
@@ -135,12 +207,7 @@ pub(super) fn resume(
 ) -> Result<Entered, Stop> {
     let innermost = unwound[0];
     let framed = if reason == Reason::Call { &unwound[1..] } else { unwound };
-    // A collection now would miss these frames' values, so the room is counted once they are in it.
-    let depth = machine.stack.depth() + framed.len();
-    let growth = machine.stack.growth_bytes(0, depth);
-    if growth > 0 {
-        machine.stack.grow(0, depth, machine.limits.depth)?;
-    }
+    // Compiled code goes no deeper than the stack has room for.
     for frame in framed.iter().rev() {
         machine.stack.push(frame.code.get(), frame.base, frame.position);
     }
@@ -148,10 +215,6 @@ pub(super) fn resume(
     let site = framed.first().map(|frame| frame.code.get().site(frame.position));
     machine.meter.position = site.map_or(0, |site| if has_begun { site.begun } else { site.reached }).into();
     machine.meter.credit = remaining + machine.meter.position;
-    // A stop may hold values that no frame does.
-    if growth > 0 && stop.is_none() {
-        machine.reserve(growth)?;
-    }
     match (reason, stop) {
         (_, Some(stop)) => return Err(stop),
         (Reason::Call, _) => machine.enter(innermost.code.get(), innermost.base)?,

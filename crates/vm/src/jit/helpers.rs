@@ -5,12 +5,14 @@
 
 #![allow(unsafe_code)]
 
-use super::exit::{Exit, Fill, NativeCall, Unwound};
-use crate::ir::{Instruction, Kind, Kinds};
+use super::exit::{Exit, Fill, MOST_VIRTUAL_FIELDS, MOST_VIRTUAL_OBJECTS, NativeCall, Recipe, Unwound};
+use crate::ir::{Instruction, Kind, Kinds, Step};
 use crate::runtime::code::Site;
 use crate::runtime::lookups::Lookup;
-use crate::runtime::{Activation, Code, Machine, Map, Prepared, Stop, Str, Value, quick};
-use std::cell::{Cell, RefCell};
+use crate::runtime::{Activation, Code, Machine, Map, Object, Prepared, Stop, Str, Value, quick};
+use smallvec::SmallVec;
+use std::cell::{Cell, RefCell, UnsafeCell};
+use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
 /// The fuel between two looks at the clock in compiled code.
@@ -21,6 +23,10 @@ pub(super) const WENT_ON: usize = 0;
 pub(super) const JUMPED: usize = 1;
 pub(super) const MUST_LEAVE: usize = 2;
 
+/// What a search of a map gives if the key is not there, and if only the general path can tell.
+pub(super) const ABSENT: i64 = -1;
+pub(super) const UNSEARCHED: i64 = -2;
+
 /// What compiled code and its helpers share. It is part of the compiler, which never moves.
 pub(super) struct Link {
     machine: NonNull<Machine>,
@@ -30,16 +36,31 @@ pub(super) struct Link {
     /// The innermost exit, or nothing if a function that is not compiled was called.
     pub exit: Cell<Option<NonNull<Exit>>>,
     pub stop: Cell<Option<Stop>>,
+    /// Whether the general path has left before its instruction, rather than after.
+    pub is_unstarted: Cell<bool>,
     /// What is left of compiled code's slice of fuel.
     pub slice_left: Cell<i64>,
     /// The address of a function that leaves at once, for calls of code that is not compiled.
     pub uncompiled: Cell<usize>,
+    /// Where an exit's code puts the fields of the objects that are to be made.
+    pub virtual_fields: [UnsafeCell<MaybeUninit<Value>>; MOST_VIRTUAL_FIELDS],
 }
 
 impl Link {
     pub fn new(machine: &mut Machine) -> Self {
-        let (succeeded, unwound, exit, stop, uncompiled) = Default::default();
-        Self { machine: machine.into(), succeeded, unwound, exit, stop, slice_left: Cell::new(SLICE), uncompiled }
+        let (succeeded, unwound, exit, stop, is_unstarted, uncompiled) = Default::default();
+        let (slice_left, virtual_fields) = (Cell::new(SLICE), [const { UnsafeCell::new(MaybeUninit::uninit()) }; _]);
+        Self {
+            machine: machine.into(),
+            succeeded,
+            unwound,
+            exit,
+            stop,
+            is_unstarted,
+            slice_left,
+            uncompiled,
+            virtual_fields,
+        }
     }
 
     #[expect(clippy::mut_from_ref, reason = "see the module's comment")]
@@ -57,20 +78,47 @@ impl Link {
     }
 }
 
-/// Completes the frames of an exit, and queues them for the interpreter. Handing `remaining` back spares the caller
-/// a register that survives the call.
-pub(super) extern "C" fn record_exit(link: &Link, exit: &Exit, base: *mut Value, remaining: i64) -> i64 {
-    for &(slot, fill) in &exit.fills {
-        // SAFETY: the slot is in one of the unit's frames, and the code has stored a payload of this kind there.
-        unsafe {
-            let value = match fill {
-                Fill::Kind(kind) => {
-                    Value::from_parts(kind, base.add(slot).byte_add(Value::BITS_OFFSET).cast::<u64>().read())
-                }
-                Fill::Value(value) => value,
-            };
-            value.store(base.add(slot));
+/// The value at a place where an exit's code has stored what the fill says it has.
+///
+/// # Safety
+/// The place must be such a one.
+#[inline(always)]
+unsafe fn completed(place: *const Value, fill: Fill, objects: &[Value]) -> Value {
+    // SAFETY: the caller's promise.
+    unsafe {
+        match fill {
+            Fill::Stored => Value::load(place),
+            Fill::Kind(kind) => Value::from_parts(kind, place.byte_add(Value::BITS_OFFSET).cast::<u64>().read()),
+            Fill::Value(value) => value,
+            Fill::Object(nth) => objects[nth],
         }
+    }
+}
+
+/// Makes the objects that compiled code did without. If memory has run out they are nil, and the run ends.
+fn make_objects(link: &Link, exit: &Exit) -> SmallVec<[Value; MOST_VIRTUAL_OBJECTS]> {
+    let (mut objects, mut places) = (SmallVec::new(), link.virtual_fields.iter());
+    for Recipe { shape, fields } in &exit.objects {
+        // SAFETY: the code has stored the fields of all the objects there, in order.
+        let field = |(&fill, place): (&Fill, &UnsafeCell<MaybeUninit<Value>>)| unsafe {
+            completed(place.get().cast(), fill, &objects)
+        };
+        let fields: SmallVec<[_; MOST_VIRTUAL_FIELDS]> = fields.iter().zip(&mut places).map(field).collect();
+        let object = Object::new_without_collecting(&mut link.machine().heap, *shape, &fields);
+        if object.is_none() {
+            link.stop.set(Some(Stop::OutOfMemory));
+        }
+        objects.push(object.map_or(Value::NIL, Value::from));
+    }
+    objects
+}
+
+/// Completes the frames of an exit, and queues them for the interpreter. It gives the fuel that remains.
+pub(super) extern "C" fn record_exit(link: &Link, exit: &Exit, base: *mut Value, fuel: i64) -> i64 {
+    let objects = make_objects(link, exit);
+    for &(slot, fill) in &exit.fills {
+        // SAFETY: the slot is in one of the unit's frames, and the code has stored its part there.
+        unsafe { completed(base.add(slot), fill, &objects).store(base.add(slot)) };
     }
     let (mut unwound, first) = (link.unwound.borrow_mut(), link.machine().stack.index_of(base));
     if unwound.is_empty() {
@@ -83,7 +131,7 @@ pub(super) extern "C" fn record_exit(link: &Link, exit: &Exit, base: *mut Value,
         base: first + frame.offset,
         position: frame.position,
     }));
-    remaining
+    fuel - exit.spent
 }
 
 pub(super) extern "C" fn record_uncompiled(link: &Link, code: &Code, base: *mut Value) {
@@ -115,7 +163,12 @@ pub(super) extern "C" fn refill(link: &Link, exit: &Exit, base: *mut Value, byte
 pub(super) extern "C" fn general(link: &Link, exit: &Exit, base: *mut Value) -> usize {
     let (machine, frame) = (link.machine(), Link::activation(exit, base));
     let (code, discards) = (frame.code(), machine.discards);
-    let instruction = code.step(frame.position).instruction;
+    let Step { instruction, cost, .. } = *code.step(frame.position);
+    if exit.note_general_step() {
+        machine.meter.credit += i64::from(cost.begin);
+        link.is_unstarted.set(true);
+        return MUST_LEAVE;
+    }
     if (code.site(frame.position).has(Site::MEGAMORPHIC) || matches!(instruction, Instruction::Invoke { .. }))
         && let Some(lookup) = Lookup::for_instruction(frame)
     {
@@ -135,7 +188,7 @@ pub(super) extern "C" fn general(link: &Link, exit: &Exit, base: *mut Value) -> 
         _ => machine.evaluate(frame).map(|jumped| if jumped { JUMPED } else { WENT_ON }),
     };
     machine.end(&result);
-    conclude(link, exit, discards, result)
+    conclude(link, discards, result)
 }
 
 /// Calls the native that the instruction is known to reach, as [`general`] would.
@@ -144,16 +197,15 @@ pub(super) extern "C" fn native(link: &Link, exit: &Exit, base: *mut Value) -> u
     let (machine, frame) = (link.machine(), Link::activation(exit, base));
     let discards = machine.discards;
     let result = machine.call_known_native(frame, begun, native, frame.window(arguments));
-    conclude(link, exit, discards, result.map(|result| frame.set(output, result)).map(|()| WENT_ON))
+    conclude(link, discards, result.map(|result| frame.set(output, result)).map(|()| WENT_ON))
 }
 
 #[inline(always)]
-fn conclude(link: &Link, exit: &Exit, discards: u64, result: Result<usize, Stop>) -> usize {
+fn conclude(link: &Link, discards: u64, result: Result<usize, Stop>) -> usize {
     let machine = link.machine();
-    exit.unit.steps_until_warm.as_ref().inspect(|steps| steps.update(|steps| steps.saturating_sub(1)));
     match result {
-        // Only an instruction that goes on to the next can discard code, and warm code can wait for such a one.
-        Ok(WENT_ON) if machine.discards != discards || exit.unit.has_warmed_up() => MUST_LEAVE,
+        // Only an instruction that goes on to the next can discard code.
+        Ok(WENT_ON) if machine.discards != discards => MUST_LEAVE,
         Ok(outcome) => outcome,
         Err(stop) => {
             link.stop.set(Some(stop));
@@ -182,21 +234,16 @@ pub(super) extern "C" fn join(link: &Link, left: Str, right: Str) -> usize {
     left.try_join(&mut link.machine().heap, right).map_or(0, Str::address)
 }
 
-pub(super) extern "C" fn character(link: &Link, string: Str, position: usize, any_bytes: u64) -> usize {
-    link.machine().quick_character(string, position, any_bytes != 0).map_or(0, Str::address)
-}
-
-/// The offset of a key's entry, or all ones.
-pub(super) extern "C" fn find_in_map(_: &Link, keys: u64, map: Map, kind: Kind, bits: u64) -> usize {
-    let key = quick::free_key(Kinds::from_bits(keys as u16), value(kind, bits));
-    key.and_then(|key| map.position(key)).map_or(usize::MAX, |position| position * Map::ENTRY_BYTES)
+/// The offset of a key's entry, or [`ABSENT`], or [`UNSEARCHED`].
+pub(super) extern "C" fn find_in_map(_: &Link, keys: u64, map: Map, kind: Kind, bits: u64) -> i64 {
+    let Some(key) = quick::free_key(Kinds::from_bits(keys as u16), value(kind, bits)) else { return UNSEARCHED };
+    map.position(key).map_or(ABSENT, |position| (position * Map::ENTRY_BYTES) as i64)
 }
 
 /// As [`find_in_map`], but it adds the key if it can.
-pub(super) extern "C" fn find_or_add_in_map(link: &Link, keys: u64, map: Map, kind: Kind, bits: u64) -> usize {
-    let key = quick::free_key(Kinds::from_bits(keys as u16), value(kind, bits));
-    key.and_then(|key| map.find_or_add(&mut link.machine().heap, key))
-        .map_or(usize::MAX, |position| position * Map::ENTRY_BYTES)
+pub(super) extern "C" fn find_or_add_in_map(link: &Link, keys: u64, map: Map, kind: Kind, bits: u64) -> i64 {
+    let Some(key) = quick::free_key(Kinds::from_bits(keys as u16), value(kind, bits)) else { return UNSEARCHED };
+    map.find_or_add(&mut link.machine().heap, key).map_or(ABSENT, |position| (position * Map::ENTRY_BYTES) as i64)
 }
 
 /// Takes and gives the bits of floats.

@@ -22,7 +22,7 @@ use policy::{History, Policy};
 use rustc_hash::FxHashMap;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
-use unit::Unit;
+use unit::{Status, Unit};
 
 /// Gives a machine a compiler. If `eager`, it compiles each function at its first call, and again once it is warm.
 /// Nothing is set up until something is compiled, so a short program pays nothing.
@@ -117,9 +117,11 @@ impl Jit {
 
     /// Stops a unit from being entered. Its memory stays until no compiled code is running.
     fn discard_unit(&self, unit: &Unit) {
-        if unit.is_discarded.replace(true) {
+        if !unit.is_in_use() {
             return;
         }
+        unit.assign_blame();
+        unit.status.set(Status::Discarded);
         self.has_discarded.set(true);
         self.entries.borrow_mut().remove(&(unit.code, unit.position));
         let code = unit.code.get();
@@ -137,10 +139,10 @@ impl Jit {
         if self.active.get() == 0 && self.has_discarded.take() {
             let mut histories = self.histories.borrow_mut();
             self.units.borrow_mut().retain(|unit| {
-                if unit.is_discarded.get() {
+                if !unit.is_in_use() {
                     self.policy.note_freed(unit, &mut histories);
                 }
-                !unit.is_discarded.get()
+                unit.is_in_use()
             });
             histories.retain(|code, _| !code.get().instance.retired.get());
         }
@@ -232,8 +234,10 @@ impl Compiler for Jit {
     fn trace(&self, marker: &mut Marker) {
         for unit in self.units.borrow().iter() {
             // Once a discarded unit has stopped running it never runs again, and must not keep a large value alive.
-            unit.is_dead.update(|is_dead| is_dead || unit.is_discarded.get() && self.active.get() == 0);
-            if !unit.is_dead.get() {
+            if !unit.is_in_use() && self.active.get() == 0 {
+                unit.status.set(Status::Dead);
+            }
+            if unit.status.get() != Status::Dead {
                 unit.trace(marker);
             }
         }

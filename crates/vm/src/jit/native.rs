@@ -62,11 +62,15 @@ pub(super) fn run<'a>(
     if remaining < 0 || depth < unit.facts.inlined_depth {
         return None;
     }
-    if !machine.stack.cover(base + unit.facts.slots) {
+    let (slots, frames) = (base + unit.facts.slots, machine.stack.depth() + unit.facts.inlined_depth);
+    if !machine.stack.cover(slots) || !machine.stack.has_room(slots, frames) {
         // The room is for inlined calls that may never be made, so the lack of it is no error.
-        machine.grow_stack(base + unit.facts.slots, 0).ok()?;
+        machine.grow_stack(slots, frames).ok()?;
         return Some((Ok(Entered::Continue), None));
     }
+
+    // Leaving gives every function a frame, and cannot wait for a collection to make room for them.
+    let depth = depth.min(machine.stack.frame_capacity() - machine.stack.depth());
 
     // Each tier has its own slice of fuel, so that the interpreter's samples measure only the interpreter.
     let interpreter_slice = (remaining - machine.meter.floor).max(-1);
@@ -96,13 +100,8 @@ pub(super) fn run<'a>(
     // SAFETY: units are freed only when the compiler is next asked to compile, or to discard everything.
     let exit = link.exit.take().map(|exit| unsafe { exit.as_ref() });
     let mut unwound = link.unwound.take();
-    let entered = exit::resume(
-        machine,
-        &unwound,
-        exit.map_or(Reason::Call, |exit| exit.reason),
-        returned.remaining,
-        link.stop.take(),
-    );
+    let reason = if link.is_unstarted.take() { Reason::Planned } else { exit.map_or(Reason::Call, |exit| exit.reason) };
+    let entered = exit::resume(machine, &unwound, reason, returned.remaining, link.stop.take());
     unwound.clear();
     link.unwound.replace(unwound);
     Some((entered, Some(exit.map_or(Departure::ForCallee, Departure::By))))

@@ -3,7 +3,7 @@
 //! The interpreter takes a sample each time it has used a slice of fuel, so heat is in proportion to time spent and
 //! costs its fast paths nothing. Every decision follows from fuel, never from the clock, so runs are repeatable.
 
-use super::exit::{Exit, Reason, feedback_size};
+use super::exit::Reason;
 use super::native::Departure;
 use super::translate::{LARGEST_INLINED, Request, Speculation};
 use super::unit::Unit;
@@ -175,11 +175,7 @@ impl Policy {
 
     /// Each unit has pages of its own, and a record for each exit.
     fn bytes_of(unit: &Unit) -> usize {
-        let exits = unit
-            .facts
-            .exits
-            .iter()
-            .map(|exit| size_of::<Exit>() + size_of_val(&*exit.frames) + size_of_val(&*exit.fills));
+        let exits = unit.facts.exits.iter().map(|exit| exit.owned_bytes());
         unit.machine_code.len().next_multiple_of(4096) + exits.sum::<usize>()
     }
 
@@ -204,10 +200,10 @@ impl Policy {
     /// A discarded unit's functions may have been freed, so this looks only at those that still have a history.
     pub fn note_freed(&self, unit: &Unit, histories: &mut FxHashMap<CodeRef, History>) {
         self.code_bytes.update(|bytes| bytes - Self::bytes_of(unit));
-        for exit in taken_exits(unit) {
-            if let Some(history) = histories.get_mut(&exit.innermost.code) {
-                *history.exits.entry((exit.innermost.position, exit.reason.describe())).or_default() +=
-                    exit.count.get();
+        for exit in unit.taken_exits() {
+            let (code, position) = exit.blamed.get();
+            if let Some(history) = histories.get_mut(&code) {
+                *history.exits.entry((position, exit.reason.describe())).or_default() += exit.count.get();
             }
         }
     }
@@ -220,10 +216,6 @@ impl Policy {
         unit.recent.set(if is_judged { (0, 0) } else { (entries + 1, profit) });
         is_judged && !self.is_eager && profit < 0
     }
-}
-
-fn taken_exits(unit: &Unit) -> impl Iterator<Item = &Rc<Exit>> {
-    unit.facts.exits.iter().filter(|exit| exit.count.get() > 0 && exit.reason != Reason::Caller)
 }
 
 impl Jit {
@@ -274,7 +266,7 @@ impl Jit {
 
     pub(super) fn learn_from(&self, machine: &mut Machine, departure: Departure<'_>) {
         let Departure::By(exit) = departure else { return self.note_missing_callee(machine) };
-        if !exit.reason.is_misspeculation() && !exit.unit.has_warmed_up() {
+        if !exit.reason.is_misspeculation() && !exit.unit.is_stale.get() {
             return;
         }
         let unit = self.entries.borrow().get(&exit.unit.entry).cloned();
@@ -284,7 +276,7 @@ impl Jit {
         // Compile again once the exits have cost about a tenth as much as that will.
         let tolerated = if self.policy.is_eager { 3 } else { 20 + unit.facts.size as u64 / 8 };
         exit.unit.failures.update(|failures| failures + 1);
-        if exit.unit.failures.get() < tolerated && !exit.unit.has_warmed_up() {
+        if exit.unit.failures.get() < tolerated && !exit.unit.is_stale.get() {
             return;
         }
         let mut histories = self.histories.borrow_mut();
@@ -292,8 +284,10 @@ impl Jit {
             let (code, position) = (exit.innermost.code, exit.innermost.position);
             match exit.reason {
                 // The interpreter has learnt nothing from these exits, so the same guard would be compiled again.
-                Reason::Guard if feedback_size(code.get(), position) == exit.feedback => {
-                    code.get().site(position).note(Site::UNRELIABLE);
+                Reason::Guard if !exit.assign_blame() => {
+                    for guarded in exit.guarded.borrow().iter() {
+                        guarded.code.get().site(guarded.position).note(Site::UNRELIABLE);
+                    }
                 }
                 Reason::LoopEntry if !machine.in_real_time => {
                     histories.entry(code).or_default().unreliable_loops.insert(position);
@@ -302,7 +296,7 @@ impl Jit {
             }
         }
         if let Some(history) = histories.get_mut(&unit.code) {
-            history.failures += u32::from(exit.unit.steps_until_warm.is_none());
+            history.failures += u32::from(!exit.unit.is_stale.get());
             history.is_warm = true;
         }
         drop(histories);
@@ -324,13 +318,14 @@ pub(super) fn report(histories: &FxHashMap<CodeRef, History>, units: &[Rc<Unit>]
     }
     let mut inlined = FxHashSet::default();
     for unit in units.iter().filter(|unit| histories.contains_key(&unit.code)) {
-        for exit in
-            taken_exits(unit).filter(|exit| !unit.is_discarded.get() || histories.contains_key(&exit.innermost.code))
-        {
-            *exits.entry((exit.innermost.code, exit.innermost.position, exit.reason.describe())).or_default() +=
-                exit.count.get();
+        unit.assign_blame();
+        for exit in unit.taken_exits() {
+            let (code, position) = exit.blamed.get();
+            if unit.is_in_use() || histories.contains_key(&code) {
+                *exits.entry((code, position, exit.reason.describe())).or_default() += exit.count.get();
+            }
         }
-        inlined.extend(unit.facts.inlined.iter().copied().filter(|_| !unit.is_discarded.get()));
+        inlined.extend(unit.facts.inlined.iter().copied().filter(|_| unit.is_in_use()));
     }
     notes.extend(inlined.into_iter().map(|code| CompilerNote { code, position: None, count: 1, reason: "inlined" }));
     notes.extend(exits.into_iter().map(|((code, at, reason), count)| CompilerNote {

@@ -13,6 +13,9 @@ pub const BUDGET: u64 = 400_000;
 /// The limit on call depth, low enough for generated recursion to reach.
 pub const DEPTH: usize = 40;
 
+/// Whether this build makes machine code.
+pub const COMPILES: bool = cfg!(all(feature = "jit", any(target_arch = "x86_64", target_arch = "aarch64")));
+
 pub struct Random {
     source: fastrand::Rng,
     /// One bit for each alternative that [`Random::favoured`] avoids.
@@ -232,8 +235,7 @@ impl Tally {
         println!("{self:?}");
         if self.programs >= 10 {
             assert!(self.finished * 3 >= self.programs, "too few programs run to their end");
-            let compiles = cfg!(all(feature = "jit", any(target_arch = "x86_64", target_arch = "aarch64")));
-            assert!(!compiles || self.compiled_fuel * 8 >= self.fuel && self.exits > 0, "too little is compiled");
+            assert!(!COMPILES || self.compiled_fuel * 8 >= self.fuel && self.exits > 0, "too little is compiled");
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::cases::{Setup, each_case, showing};
 use super::observe::{is_repeatable, observe_on};
 use super::samples::{self, Sample};
-use crate::{Dialect, ErrorKind, Module, Stats};
+use crate::{Config, Dialect, ErrorKind, Module, Stats, Tier, Vm};
 
 /// The test programs that end soon and always do the same, for each instruction set.
 fn short_programs() -> Vec<Vec<(Sample, Module)>> {
@@ -103,7 +103,7 @@ fn every_stop_for_memory_is_clean() {
                     }
                     let next = observe_on(&mut vm, &after, &[], |_| false);
                     assert!(next.output == "2\n" || next.ending.is(ErrorKind::OutOfMemory), "afterwards, {next:?}");
-                    // The frames that compiled code leaves behind are counted only once they exist.
+                    // An exit cannot collect to make room for the objects that compiled code did without.
                     let Stats { peak_bytes, jit_exits, .. } = vm.stats();
                     assert!(peak_bytes <= memory || jit_exits > 0, "it held {peak_bytes} bytes");
                 });
@@ -111,4 +111,14 @@ fn every_stop_for_memory_is_clean() {
         }
     });
     assert!(stops > 0);
+}
+
+#[test]
+fn the_frames_of_compiled_code_stay_under_the_cap() {
+    let module = Module::load("fun again() { again(); } again();").unwrap();
+    for &tier in Tier::ALL {
+        let mut vm = Vm::new(&Config { tier, memory: 300_000, depth: usize::MAX, ..Config::default() });
+        assert_eq!(vm.run(&module, ()).unwrap_err().kind(), ErrorKind::OutOfMemory);
+        assert!(vm.stats().peak_bytes <= 300_000, "{tier:?} held {} bytes", vm.stats().peak_bytes);
+    }
 }

@@ -5,7 +5,7 @@
 
 use super::{Class, Fault, Instance, Machine, Parts, Stop, Text, Trace, Value};
 use crate::ir::price::{Price, Spelling};
-use crate::ir::{Family, FunctionId, Type, TypeId};
+use crate::ir::{Family, FunctionId, Kind, Kinds, Type, TypeId};
 use std::any::Any;
 use std::borrow::Cow;
 
@@ -155,14 +155,25 @@ impl Builtin {
 /// give exactly this result and charge nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Shortcut {
-    /// Given one array, or a string if the rules count its bytes, its length: a float if `as_float`, else an int.
+    /// Given one string, array or map of these kinds, its bytes or items: a float if `as_float`, else an int.
     Length {
+        of: Kinds,
         as_float: bool,
     },
     /// Given an array and a value, appends the value and gives nil.
     Append,
     /// Given one array that is not empty, takes out its last item.
     Pop,
+    /// Given a map and a key that the rules allow and that costs nothing to find, whether the map has it.
+    Has,
+    /// Given the same, the key's value, or else a third argument, or else nil.
+    Get,
+    /// Given an ASCII string and an int that is a position in it, the character there.
+    Character,
+    /// Given one float within the range of ints, its whole part: a float if `as_float`, else an int.
+    Truncate {
+        as_float: bool,
+    },
     /// Given one float, the function of the same name.
     SquareRoot,
     Absolute,
@@ -171,7 +182,25 @@ pub(crate) enum Shortcut {
 }
 
 impl Shortcut {
-    pub fn arguments(self) -> u32 {
-        if self == Self::Append { 2 } else { 1 }
+    /// The least float that is beyond the range of ints.
+    pub const TOO_LARGE_TO_TRUNCATE: f64 = -(i64::MIN as f64);
+
+    pub fn takes_count(self, arguments: u32) -> bool {
+        match self {
+            Self::Append | Self::Has | Self::Character => arguments == 2,
+            Self::Get => arguments == 2 || arguments == 3,
+            _ => arguments == 1,
+        }
+    }
+
+    /// The kinds that its first argument may have.
+    pub fn takes_kinds(self) -> Kinds {
+        Kinds::only(match self {
+            Self::Length { of, .. } => return of,
+            Self::Append | Self::Pop => Kind::Array,
+            Self::Has | Self::Get => Kind::Map,
+            Self::Character => Kind::String,
+            Self::Truncate { .. } | Self::SquareRoot | Self::Absolute | Self::Floor | Self::Ceiling => Kind::Float,
+        })
     }
 }

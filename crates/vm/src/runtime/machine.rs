@@ -182,7 +182,7 @@ pub(crate) struct Machine {
     pub(super) names: Names,
     pub(super) host_classes: Vec<Gc<Class>>,
     pub(super) spare_classes: Vec<SpareClass>,
-    pub(super) one_byte_strings: Box<[Option<Str>; 256]>,
+    pub one_byte_strings: Box<[Option<Str>; 256]>,
     pub(super) services: rustc_hash::FxHashMap<TypeId, Box<dyn Any + Send>>,
     /// What the running instruction has made, which no frame may refer to yet.
     pub(super) kept: Vec<Value>,

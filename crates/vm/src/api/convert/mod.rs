@@ -106,7 +106,7 @@ pub(super) trait Read<'a>: Sized {
 impl<'a, T: Deserialize<'a>> FromGuest<'a> for T {}
 
 impl<'a, T: Deserialize<'a>> Read<'a> for T {
-    #[inline]
+    #[inline(always)]
     fn read(reader: &Reader, _: &mut Machine, value: Value) -> Result<Self, Error> {
         T::deserialize(reader.root(value))
     }

@@ -76,15 +76,15 @@ impl Choice<'_> {
     }
 
     fn shortcut(&mut self, shortcut: Shortcut, callee: u32, arguments: Window) -> Option<Form> {
-        self.arguments(arguments).filter(|()| arguments.count == shortcut.arguments())?;
-        let takes = match shortcut {
-            Shortcut::Length { .. } => self.rules.indexing.uncounted_lengths().without(Kinds::only(Kind::Map)),
-            Shortcut::Append | Shortcut::Pop => Kinds::only(Kind::Array),
-            _ => Kinds::only(Kind::Float),
-        };
-        let kind = self.kinds[1].single().filter(|&kind| takes.contains(kind))?;
+        self.arguments(arguments).filter(|()| shortcut.takes_count(arguments.count))?;
+        let kind = self.kinds[1].single().filter(|&kind| shortcut.takes_kinds().contains(kind))?;
+        let keys = self.rules.indexing.map_keys.bits().into();
         let (form, small, own) = match shortcut {
-            Shortcut::Length { as_float } => (Form::CallLength, kind as u16, as_float.into()),
+            Shortcut::Length { as_float, .. } => (Form::CallLength, kind as u16, as_float.into()),
+            Shortcut::Has => (Form::CallHas, 0, keys),
+            Shortcut::Get => (Form::CallGet, self.operation.small, keys),
+            Shortcut::Character => (Form::CallCharacter, 0, 0),
+            Shortcut::Truncate { as_float } => (Form::CallTruncate, 0, as_float.into()),
             Shortcut::Append => (Form::CallAppend, 0, 0),
             Shortcut::Pop => (Form::CallPop, 0, 0),
             Shortcut::SquareRoot => (Form::CallOnFloat, 0, 0),

@@ -7,7 +7,7 @@ use super::{Cursor, Leave, halves};
 use crate::ir::Kind;
 use crate::runtime::code::Operation;
 use crate::runtime::memory::{Frame, VALUE_BYTES};
-use crate::runtime::{Activation, Closure, Code, Gc, Machine, Object, Str, Value};
+use crate::runtime::{Activation, Closure, Code, Gc, Machine, Object, Value};
 
 impl<'a> Cursor<'a> {
     /// Whether the stack has room for a callee's frame.
@@ -40,7 +40,7 @@ impl<'a> Cursor<'a> {
     }
 
     #[inline(always)]
-    fn callee(&self) -> Value {
+    pub(super) fn callee(&self) -> Value {
         self.get(halves(&self.this().pair)[0])
     }
 
@@ -135,15 +135,6 @@ impl<'a> Cursor<'a> {
         self.enter_closure(method, code)
     }
 
-    /// The first argument of a native with a shortcut, which is in `second`. Unless `wide` is 0, the callee must be
-    /// the native there. The high half of `pair` is the shortcut's own.
-    #[inline(always)]
-    fn shortcut_argument(&self) -> Option<Value> {
-        let native = self.this().wide;
-        let is_native = native == 0 || self.callee().kind() == Kind::Native && self.callee().bits() == native;
-        (is_native && self.fuel >= i64::from(self.this().fuel)).then(|| self.input())
-    }
-
     /// Any native, which is in `wide`. The high half of `pair` is 1 if the callee is in a register.
     #[inline(always)]
     pub fn call_native(&mut self) -> Option<()> {
@@ -174,37 +165,6 @@ impl<'a> Cursor<'a> {
             self.leave = Leave::Stopped;
         }
         self.give(result?)
-    }
-
-    /// The shortcut's own half is 1 if the length is a float. `small` is the kind, whose length takes no counting.
-    #[inline(always)]
-    pub fn call_length(&mut self) -> Option<()> {
-        let value = self.shortcut_argument().filter(|value| value.kind() as u16 == self.this().small)?;
-        let length = value.as_array().map(|array| array.len()).or(value.as_string().map(Str::len))? as i64;
-        if halves(&self.this().pair)[1] == 1 { self.give(length as f64) } else { self.give(length) }
-    }
-
-    #[inline(always)]
-    pub fn call_append(&mut self) -> Option<()> {
-        let (array, value) = (self.shortcut_argument()?.as_array()?, self.get(self.this().second + VALUE_BYTES as u32));
-        if array.try_push(value) { self.give(Value::NIL) } else { None }
-    }
-
-    #[inline(always)]
-    pub fn call_pop(&mut self) -> Option<()> {
-        self.give(self.shortcut_argument()?.as_array()?.pop_unkept()?)
-    }
-
-    /// `small` is 0 for the square root, 1 for the floor, 2 for the ceiling, and 3 for the absolute value.
-    #[inline(always)]
-    pub fn call_on_float(&mut self) -> Option<()> {
-        let float = self.shortcut_argument()?.as_float()?;
-        self.give(match self.this().small {
-            0 => float.sqrt(),
-            1 => float.floor(),
-            2 => float.ceil(),
-            _ => float.abs(),
-        })
     }
 
     /// `fuel` is the return's position.

@@ -41,7 +41,7 @@ fn get_other(machine: &Machine, [keys, indices]: Allowed, container: Value, inde
 
 /// The key's position, where `heap` lets a new key be added.
 #[inline(never)]
-fn find_in_map(heap: Option<&mut Heap>, map: Map, key: Value) -> Option<usize> {
+pub(super) fn find_in_map(heap: Option<&mut Heap>, map: Map, key: Value) -> Option<usize> {
     heap.map_or_else(|| map.position(key), |heap| map.find_or_add(heap, key))
 }
 

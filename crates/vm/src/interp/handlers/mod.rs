@@ -10,6 +10,7 @@
 mod calls;
 mod data;
 mod numbers;
+mod shortcuts;
 
 pub(super) use numbers::{Source, outcomes};
 

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::language::Semantics;
 use super::{family, prices};
 use crate::ir::price::Price;
-use crate::ir::{Checks, Operator};
+use crate::ir::{Checks, Kind, Kinds, Operator};
 use crate::runtime::{Builtin, Language, Machine, Shortcut, Stop, Str, Value, View, fuel_for_bytes};
 
 /// Not a name that source text can spell.
@@ -34,7 +34,7 @@ static LIBRARY: &[Builtin] = &[
     Builtin::new("to_string", 1, 1, |machine, arguments| machine.stringify(arguments[0])).costing(Price::TO_TEXT),
     Builtin::new("length", 1, 1, |machine, arguments| Ok((machine.length(arguments[0])? as i64).into()))
         .costing(prices::LENGTH)
-        .with_shortcut(Shortcut::Length { as_float: false }),
+        .with_shortcut(Shortcut::Length { of: Kinds::only(Kind::Array), as_float: false }),
     Builtin::new("concat", 2, 2, concat).costing(prices::CONCAT),
     Builtin::new("slice", 3, 3, slice).costing(prices::SLICE),
     numeric!("math::sqrt", |x| x.sqrt()).with_shortcut(Shortcut::SquareRoot),

@@ -1,4 +1,4 @@
-//! Arrays, maps and strings as containers.
+//! Arrays and maps, and indexing.
 
 use super::Translator;
 use super::emit::{Address, Region};
@@ -86,15 +86,15 @@ impl Translator<'_> {
         Some(self.emit.load_value(item, None))
     }
 
-    /// The length of the instruction's nth operand, where that takes no counting.
+    /// The length of the instruction's nth operand, for the kinds where that takes no counting.
     pub(super) fn length(
         &mut self,
         value: Known,
         nth: usize,
+        uncounted: Kinds,
         mut then: impl FnMut(&mut Self, Value) -> Option<()>,
     ) -> Option<()> {
-        let (kinds, uncounted) =
-            (self.likely_kinds(value, nth), self.scope().code.instance.rules().indexing.uncounted_lengths());
+        let kinds = self.likely_kinds(value, nth);
         if !kinds.is_within(uncounted) {
             self.tolerate();
         }
@@ -148,21 +148,26 @@ impl Translator<'_> {
         self.item(array, position)
     }
 
-    /// The value of a key that a map has or, if `adds`, that it can be given.
-    pub(super) fn map_value(&mut self, map: Value, key: Held, keys: Kinds, adds: bool) -> Address {
-        self.tolerate();
-        let arguments = [
-            self.emit.link_address(),
-            self.emit.int(keys.bits().into()),
-            map,
-            self.emit.kind_of(key),
-            self.emit.bits_of(key),
-        ];
+    /// What [`helpers::find_in_map`] gives or, if `adds`, [`helpers::find_or_add_in_map`].
+    pub(super) fn search_map(&mut self, map: Value, key: Held, keys: Kinds, adds: bool) -> Value {
+        let (link, keys) = (self.emit.link_address(), self.emit.int(keys.bits().into()));
+        let arguments = [link, keys, map, self.emit.kind_of(key), self.emit.bits_of(key)];
         let helper = if adds { helpers::find_or_add_in_map as *const () } else { helpers::find_in_map as *const () };
-        let offset = self.emit.call_helper(helper, &arguments);
-        self.guard_that(IntCC::NotEqual, offset, -1);
+        self.emit.call_helper(helper, &arguments)
+    }
+
+    /// The value of the entry at an offset.
+    pub(super) fn entry_value(&mut self, map: Value, offset: Value) -> Address {
         let entries = self.emit.load(I64, Region::Container.at(map, Map::ENTRIES_OFFSET));
         Region::Item.at(self.emit.ins().iadd(entries, offset), Map::ENTRY_VALUE_OFFSET)
+    }
+
+    /// The value of a key that a map has or, if `adds`, that it can be given.
+    fn map_value(&mut self, map: Value, key: Held, keys: Kinds, adds: bool) -> Address {
+        self.tolerate();
+        let offset = self.search_map(map, key, keys, adds);
+        self.guard_that(IntCC::SignedGreaterThanOrEqual, offset, 0);
+        self.entry_value(map, offset)
     }
 
     /// As `map_value` for a name, trying first the position at which the site last found it.
@@ -231,17 +236,9 @@ impl Translator<'_> {
                     Kind::Array => this.item_in_range(container, index),
                     Kind::Map => this.map_value(container, index, indexing.map_keys, false),
                     _ => {
-                        this.tolerate();
-                        let any_bytes = indexing.strings == Some(TextUnit::Bytes);
-                        let arguments = [
-                            this.emit.link_address(),
-                            container,
-                            this.position(index),
-                            this.emit.int(any_bytes.into()),
-                        ];
-                        let character = this.emit.call_helper(helpers::character as *const (), &arguments);
-                        this.guard(character, true);
-                        return this.write(output, Held::Typed(Kind::String, character));
+                        let position = this.position(index);
+                        let character = this.character(container, position, indexing.strings == Some(TextUnit::Bytes));
+                        return this.write(output, character);
                     }
                 };
                 let value = this.emit.load_value(item, None);

@@ -7,7 +7,6 @@ use crate::ir::{Comparison, Kind, Kinds, Operand};
 use crate::jit::helpers;
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::I64;
 
 impl Translator<'_> {
     pub(super) fn compare(
@@ -83,23 +82,6 @@ impl Translator<'_> {
         let answer = self.emit.call_helper(helpers::equal as *const (), &arguments);
         self.guard_that(IntCC::UnsignedLessThan, answer, 2);
         Some(Answer::Is(self.emit.compare(IntCC::NotEqual, answer, 0), true))
-    }
-
-    /// Strings of different lengths are told apart without a call.
-    fn equal_strings(&mut self, left: Held, right: Held) -> Answer {
-        self.tolerate();
-        let strings = [left, right].map(|string| self.emit.bits_of(string));
-        let (done, call) = (self.emit.block(), self.emit.block());
-        let (result, no) = (self.emit.parameter(done, I64), self.emit.int(0));
-        let lengths = strings.map(|string| self.string_length(string));
-        let differ = self.emit.ins().icmp(IntCC::NotEqual, lengths[0], lengths[1]);
-        self.emit.ins().brif(differ, done, &[no.into()], call, &[]);
-        self.emit.switch_to(call);
-        let answer = self.emit.call_helper(helpers::equal_strings as *const (), &strings);
-        self.guard_that(IntCC::UnsignedLessThan, answer, 2);
-        self.emit.jump(done, &[answer]);
-        self.emit.switch_to(done);
-        Answer::Is(self.emit.compare(IntCC::NotEqual, result, 0), true)
     }
 
     /// The truth of the instruction's nth operand.

@@ -57,6 +57,8 @@ pub(super) struct Emitter<'a> {
     current: Option<Block>,
     /// Whether blocks that are made now are rarely run.
     pub is_cold: bool,
+    /// How many stores and calls there have been, outside exits.
+    pub effects: usize,
     regions: [AliasRegion; REGIONS.len()],
     signatures: Vec<(Signature, SigRef)>,
 }
@@ -90,15 +92,24 @@ impl<'a> Emitter<'a> {
         let regions = REGIONS.map(|region| {
             function.dfg.alias_regions.insert(AliasRegionData { user_id: region as u32, description: "".into() })
         });
-        let mut this = Self { backend, link, function, current: None, is_cold: false, regions, signatures: Vec::new() };
+        let mut this = Self {
+            backend,
+            link,
+            function,
+            current: None,
+            is_cold: false,
+            effects: 0,
+            regions,
+            signatures: Vec::new(),
+        };
         let entry = this.block();
         this.switch_to(entry);
         let parameters = signature.params.iter().map(|parameter| this.parameter(entry, parameter.value_type)).collect();
         (this, parameters)
     }
 
-    /// Drops the loads that nothing uses, which Cranelift would keep.
-    pub fn finish(mut self) -> Function {
+    /// Drops the loads that nothing uses, which Cranelift would keep. It also says which values something uses.
+    pub fn finish(mut self) -> (Function, impl Fn(Value) -> bool + use<>) {
         let stencil = &mut self.function.stencil;
         let (dfg, layout) = (&stencil.dfg, &mut stencil.layout);
         let instructions: Vec<Inst> = layout.blocks().flat_map(|block| layout.block_insts(block)).collect();
@@ -111,7 +122,7 @@ impl<'a> Emitter<'a> {
                 layout.remove_inst(instruction);
             }
         }
-        self.function
+        (self.function, move |value: Value| is_used[value.as_u32() as usize])
     }
 
     pub fn ins(&mut self) -> impl InstBuilder<'_> {
@@ -153,12 +164,12 @@ impl<'a> Emitter<'a> {
         self.current.take()
     }
 
-    /// Fills another block, and comes back.
+    /// Fills a block that leaves the unit, and comes back.
     pub fn aside(&mut self, block: Block, fill: impl FnOnce(&mut Self)) {
-        let (current, is_cold) = (self.current, self.is_cold);
+        let before = (self.current, self.is_cold, self.effects);
         self.switch_to(block);
         fill(self);
-        (self.current, self.is_cold) = (current, is_cold);
+        (self.current, self.is_cold, self.effects) = before;
     }
 
     pub fn jump(&mut self, block: Block, arguments: &[Value]) {
@@ -227,6 +238,7 @@ impl<'a> Emitter<'a> {
 
     pub fn store(&mut self, address: Address, value: Value) {
         let flags = self.flags(address);
+        self.effects += 1;
         self.ins().store(flags, value, address.base, address.offset as i32);
     }
 
@@ -237,6 +249,7 @@ impl<'a> Emitter<'a> {
             self.signatures.push((signature, reference));
             reference
         });
+        self.effects += 1;
         let call = self.ins().call_indirect(reference, callee, arguments);
         self.function.dfg.inst_results(call).into()
     }

@@ -1,41 +1,62 @@
 //! Exits, and the two things for which compiled code saves its values and comes back: the general path and allocation.
 
 use super::Translator;
-use super::state::{Held, Known, Slot, State};
-use crate::ir::Kind;
+use super::emit::{Address, Emitter};
+use super::state::{Held, Slot, State};
+use super::virtuals::Virtual;
 use crate::jit::backend::LEFT;
-use crate::jit::exit::{Exit, Fill, NativeCall, Reason, feedback_size};
+use crate::jit::exit::{Exit, Fill, NativeCall, Reason, Recipe};
 use crate::jit::helpers;
 use crate::runtime::memory::{Heap, Run, VALUE_BYTES};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
+
+/// The slots whose frames do not have their values.
+fn unsaved(state: &State) -> impl Iterator<Item = (usize, Held)> {
+    state.slots.iter().enumerate().filter_map(|(index, slot)| match *slot {
+        Slot::Held { known, is_saved: false } => Some((index, known.held)),
+        _ => None,
+    })
+}
+
+/// What an exit adds to the part of a value that its code stores.
+fn fill(virtuals: &[&Virtual], held: Held) -> Fill {
+    match (virtuals.iter().position(|object| object.is(held)), held) {
+        (Some(nth), _) => Fill::Object(nth),
+        (_, Held::Constant(value)) => Fill::Value(value),
+        (_, Held::Typed(kind, _)) => Fill::Kind(kind),
+        (_, Held::Any { .. }) => Fill::Stored,
+    }
+}
 
 impl Translator<'_> {
     /// The record of the current frames, with what a state does not keep in them.
     pub(super) fn exit_record(&mut self, state: &State, reason: Reason, native: Option<NativeCall>) -> Rc<Exit> {
-        let fill = |(index, slot): (usize, &Slot)| match *slot {
-            Slot::Held { known: Known { held: Held::Constant(value), .. }, is_saved: false } => {
-                Some((index, Fill::Value(value)))
-            }
-            Slot::Held { known: Known { held: Held::Typed(kind, _), .. }, is_saved: false } => {
-                Some((index, Fill::Kind(kind)))
-            }
-            _ => None,
+        let virtuals = state.live_virtuals();
+        let fills = unsaved(state).map(|(index, held)| (index, fill(&virtuals, held)));
+        let fills = fills.filter(|(_, fill)| !matches!(fill, Fill::Stored)).collect();
+        let recipe = |object: &&Virtual| Recipe {
+            shape: object.shape,
+            fields: object.fields.iter().map(|field| fill(&virtuals, field.known.held)).collect(),
         };
-        let (frames, fills) = (self.frames(), state.slots.iter().enumerate().filter_map(fill).collect());
-        let feedback = feedback_size(self.scope().code, self.scope().position);
+        let (frames, objects) = (self.frames(), virtuals.iter().map(recipe).collect());
+        let innermost = frames[frames.len() - 1];
         let exit = Rc::new(Exit {
             reason,
             native,
-            innermost: frames[frames.len() - 1],
+            innermost,
             unit: self.facts.tally.clone(),
             frames,
             fills,
-            feedback,
+            objects,
+            spent: state.spent,
+            guarded: RefCell::default(),
+            blamed: Cell::new((innermost.code, innermost.position)),
             count: Cell::new(0),
+            general_steps: Cell::new(0),
         });
         self.copied_slots += exit.fills.len();
         self.facts.exits.push(exit.clone());
@@ -48,23 +69,25 @@ impl Translator<'_> {
         self.exit_block_for(state, &exit)
     }
 
+    /// The state may differ from the one that the record was made from only in the value of its fuel.
     pub(super) fn exit_block_for(&mut self, state: &State, exit: &Exit) -> Block {
         let (block, epilogue, frame) = (self.emit.cold_block(), self.epilogue(), self.slot_address(0));
         self.emit.aside(block, |emit| {
-            for (index, slot) in state.slots.iter().enumerate() {
-                let address = frame.plus(index * VALUE_BYTES);
-                match *slot {
-                    Slot::Held { known: Known { held: held @ Held::Typed(..), .. }, is_saved: false } => {
-                        emit.store_payload(address, held)
-                    }
-                    Slot::Held { known: Known { held: held @ Held::Any { .. }, .. }, is_saved: false } => {
-                        emit.store_value(address, held, None)
-                    }
-                    _ => {}
+            let virtuals = state.live_virtuals();
+            let store = |emit: &mut Emitter<'_>, address: Address, held| match fill(&virtuals, held) {
+                Fill::Kind(_) => emit.store_payload(address, held),
+                Fill::Stored => emit.store_value(address, held, None),
+                Fill::Value(_) | Fill::Object(_) => {}
+            };
+            unsaved(state).for_each(|(index, held)| store(emit, frame.plus(index * VALUE_BYTES), held));
+            if !virtuals.is_empty() {
+                let fields = emit.engine(emit.link.virtual_fields.as_ptr());
+                for (nth, field) in virtuals.iter().flat_map(|object| &object.fields).enumerate() {
+                    store(emit, fields.plus(nth * VALUE_BYTES), field.known.held);
                 }
             }
-            let (exit, remaining) = (emit.address(exit), emit.add(state.fuel, -state.spent));
-            emit.jump(epilogue, &[exit, remaining]);
+            let exit = emit.address(exit);
+            emit.jump(epilogue, &[exit, state.fuel]);
         });
         block
     }
@@ -75,9 +98,9 @@ impl Translator<'_> {
         }
         let (block, base) = (self.emit.cold_block(), self.base);
         self.emit.aside(block, |emit| {
-            let (exit, remaining) = (emit.parameter(block, I64), emit.parameter(block, I64));
+            let (exit, fuel) = (emit.parameter(block, I64), emit.parameter(block, I64));
             let link = emit.link_address();
-            let remaining = emit.call_helper(helpers::record_exit as *const (), &[link, exit, base, remaining]);
+            let remaining = emit.call_helper(helpers::record_exit as *const (), &[link, exit, base, fuel]);
             let left = emit.ins().iconst(I32, i64::from(LEFT));
             emit.ins().return_(&[left, remaining, remaining]);
         });
@@ -101,12 +124,14 @@ impl Translator<'_> {
         let credit = self.emit.add(self.state.fuel, i64::from(site.begun) - self.state.spent);
         self.emit.store(credit_field, credit);
 
+        self.state.spent = site.begun.into();
         let exit = self.exit_record(&self.state.clone(), Reason::General, native);
+        exit.add_guarded(scope.code, scope.position);
         let arguments = [self.emit.link_address(), self.emit.address(&*exit), self.base];
         let helper = if native.is_some() { helpers::native as *const () } else { helpers::general as *const () };
         let outcome = self.emit.call_helper(helper, &arguments);
         let credit_field = self.emit.engine(&raw const self.machine.meter.credit);
-        (self.state.fuel, self.state.spent) = (self.emit.load(I64, credit_field), site.begun.into());
+        self.state.fuel = self.emit.load(I64, credit_field);
         let leave = self.exit_block_for(&self.state.clone(), &exit);
         let must_leave = self.emit.compare(IntCC::Equal, outcome, helpers::MUST_LEAVE as i64);
         self.emit.go_on_if(must_leave, false, leave);
@@ -129,8 +154,7 @@ impl Translator<'_> {
         let (state, mut before) = (self.state.clone(), self.attempt.before.clone());
         for index in 0..state.slots.len() {
             if let Slot::Held { known, .. } = state.slots[index]
-                && known.held.constant().is_none()
-                && known.held.kind().is_none_or(Kind::is_on_heap)
+                && !state.needs_no_root(known.held)
             {
                 self.save(index);
                 before.put(index, Slot::InFrame { kind: None, shape: None });

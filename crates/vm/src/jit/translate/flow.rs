@@ -168,7 +168,7 @@ impl Translator<'_> {
     fn step(&mut self, walk: &mut Walk) {
         let scope = self.scope();
         let (step, site) = (scope.code.step(scope.position), scope.code.site(scope.position));
-        self.attempt = Attempt::new(self.state.clone());
+        self.attempt = Attempt::new(self.state.clone(), self.emit.effects);
         if site.has(Site::UNRELIABLE) || self.request.speculation == Speculation::None {
             self.tolerate();
         }

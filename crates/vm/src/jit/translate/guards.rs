@@ -7,19 +7,49 @@ use super::emit::Region;
 use super::merge::Path;
 use super::state::{Held, Known, State};
 use crate::ir::{Kind, Kinds};
-use crate::jit::exit::Reason;
+use crate::jit::exit::{Exit, Reason};
 use crate::runtime::{Gc, Object, Shape};
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use std::rc::Rc;
+
+/// The most instructions that share one exit. If it is taken often and nothing is learnt, all of them are suspected.
+const MOST_SHARING: usize = 10;
+
+/// An exit that later guards can use too, for as long as nothing has had an effect: the interpreter then repeats the
+/// instructions in between. That spares each guard its own stores, and the values that only those would need.
+#[derive(Clone)]
+pub(super) struct Restart {
+    block: Block,
+    exit: Rc<Exit>,
+    /// The emitter's count when the exit's own instruction began.
+    effects: usize,
+}
+
+impl PartialEq for Restart {
+    fn eq(&self, other: &Self) -> bool {
+        self.block == other.block
+    }
+}
+
+/// What a failed guard means.
+#[derive(Clone, Copy)]
+enum Failure {
+    /// A wrong guess, in an instruction that began after this many effects.
+    Misspeculation {
+        effects: usize,
+    },
+    Leaves(Reason),
+    /// An ordinary event, which takes the general path and goes on.
+    Tolerated,
+}
 
 /// Where the guards of one instruction go when they fail.
 pub(super) struct Attempt {
     /// The state before the instruction began.
     pub before: State,
-    reason: Reason,
-    /// Whether a failure takes the general path and goes on, rather than leave.
-    is_tolerant: bool,
+    failure: Failure,
     exit: Option<Block>,
     fallback: Option<Block>,
     /// Inside one of several cases, the start of the next, and whether anything goes there.
@@ -27,12 +57,12 @@ pub(super) struct Attempt {
 }
 
 impl Attempt {
-    pub fn new(before: State) -> Self {
-        Self::leaving(before, Reason::Guard)
+    pub fn new(before: State, effects: usize) -> Self {
+        Self { before, failure: Failure::Misspeculation { effects }, exit: None, fallback: None, next_case: None }
     }
 
     pub fn leaving(before: State, reason: Reason) -> Self {
-        Self { before, reason, is_tolerant: false, exit: None, fallback: None, next_case: None }
+        Self { failure: Failure::Leaves(reason), ..Self::new(before, 0) }
     }
 
     /// The start of the general path, if some guard falls back on it.
@@ -44,7 +74,7 @@ impl Attempt {
 impl Translator<'_> {
     /// From here on, a failed guard of this instruction is an ordinary event rather than a wrong guess.
     pub(super) fn tolerate(&mut self) {
-        self.attempt.is_tolerant = true;
+        self.attempt.failure = Failure::Tolerated;
     }
 
     /// Where to go if the instruction's fast path does not apply.
@@ -53,13 +83,30 @@ impl Translator<'_> {
             *is_used = true;
             return *block;
         }
-        if self.attempt.is_tolerant {
-            let block = self.attempt.fallback.unwrap_or_else(|| self.emit.cold_block());
-            return *self.attempt.fallback.insert(block);
-        }
-        let block =
-            self.attempt.exit.unwrap_or_else(|| self.exit_block(&self.attempt.before.clone(), self.attempt.reason));
+        let block = match (self.attempt.failure, self.attempt.exit) {
+            (Failure::Tolerated, _) => {
+                let block = self.attempt.fallback.unwrap_or_else(|| self.emit.cold_block());
+                return *self.attempt.fallback.insert(block);
+            }
+            (_, Some(block)) => block,
+            (Failure::Leaves(reason), None) => self.exit_block(&self.attempt.before.clone(), reason),
+            (Failure::Misspeculation { effects }, None) => self.restart(effects),
+        };
         *self.attempt.exit.insert(block)
+    }
+
+    /// The exit for the current instruction's guards: an earlier one if that will do.
+    fn restart(&mut self, effects: usize) -> Block {
+        let has_room = |restart: &Restart| restart.exit.guarded.borrow().len() < MOST_SHARING;
+        let earlier =
+            self.attempt.before.restart.clone().filter(|restart| restart.effects == effects && has_room(restart));
+        let restart = earlier.unwrap_or_else(|| {
+            let before = self.attempt.before.clone();
+            let exit = self.exit_record(&before, Reason::Guard, None);
+            Restart { block: self.exit_block_for(&before, &exit), exit, effects }
+        });
+        restart.exit.add_guarded(self.scope().code, self.scope().position);
+        self.state.restart.insert(restart).block
     }
 
     /// Says that the current case is the one, so that its later guards do not try the others.
@@ -175,13 +222,13 @@ impl Translator<'_> {
 
     /// Whether a shape is one of some, as a byte, with no branches.
     pub(super) fn is_one_of(&mut self, actual: Value, shapes: &[Gc<Shape>]) -> Value {
-        let mut any = self.emit.ins().iconst(cranelift_codegen::ir::types::I8, 0);
-        for (nth, shape) in shapes.iter().enumerate() {
+        let mut any = None;
+        for shape in shapes {
             self.facts.managed.push(shape.erased());
             let is_this = self.emit.compare(IntCC::Equal, actual, shape.address() as i64);
-            any = if nth == 0 { is_this } else { self.emit.ins().bor(any, is_this) };
+            any = Some(any.map_or(is_this, |any| self.emit.ins().bor(any, is_this)));
         }
-        any
+        any.unwrap_or_else(|| self.emit.ins().iconst(I8, 0))
     }
 
     /// An object that must have one of the shapes.

@@ -136,8 +136,8 @@ impl<'a> Translator<'a> {
             GetIndex { output, container, index } => self.get_index(output, container, index),
             SetIndex { container, index, value } => self.set_index(container, index, value),
             Length { output, operand } => {
-                let value = self.read(operand);
-                self.length(value, 0, |this, length| this.write(output, Held::Typed(Kind::Int, length)))
+                let (value, uncounted) = (self.read(operand), instance.rules().indexing.uncounted_lengths());
+                self.length(value, 0, uncounted, |this, length| this.write(output, Held::Typed(Kind::Int, length)))
             }
             NewObject { output, class, fields } => self.new_object(output, class, fields),
             GetField { output, object, name, .. } => self.get_field(output, object, instance.name(name)),

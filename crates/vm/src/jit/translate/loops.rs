@@ -7,7 +7,8 @@
 
 use super::guards::Attempt;
 use super::merge::{Carried, Fact, Meeting};
-use super::state::Place;
+use super::state::{Held, Place};
+use super::virtuals::Virtual;
 use super::{Speculation, Translator};
 use crate::jit::exit::Reason;
 use crate::jit::helpers;
@@ -33,7 +34,7 @@ pub(super) struct Loops {
 impl Loops {
     /// Says whether the pass that has just ended is good.
     pub fn end_pass(&mut self) -> bool {
-        self.passes += 1;
+        self.passes += usize::from(self.must_repeat);
         !std::mem::take(&mut self.must_repeat)
     }
 }
@@ -63,6 +64,10 @@ impl Translator<'_> {
         let mut facts = Vec::new();
         for carried in self.state.carried() {
             let Some(entry) = self.state.fact(carried) else { continue };
+            if let Some(held) = self.virtual_in(carried) {
+                facts.push((carried, Fact { shape: None, ..entry }, Some(held)));
+                continue;
+            }
             let back = brought
                 .as_ref()
                 .map(|brought| brought.iter().find(|(other, _)| *other == carried).map(|&(_, fact)| fact));
@@ -81,14 +86,24 @@ impl Translator<'_> {
         }
         // A loop is hot even if it is entered by a rare path.
         self.emit.is_cold = false;
-        let meeting = Meeting { block: self.emit.block(), facts, fuel: None, spent: 0 };
+        let virtuals = self.state.live_virtuals().into_iter().map(Virtual::in_loop).collect();
+        let meeting = Meeting { block: self.emit.block(), facts, virtuals, fuel: None, spent: 0 };
         self.go_to(&meeting);
         self.open(&meeting);
         Header { key, meeting }
     }
 
+    /// The stand-in that a register holds, if it holds one.
+    fn virtual_in(&self, carried: Carried) -> Option<Held> {
+        let held = self.state.held(carried).filter(|_| matches!(carried, Carried::Slot(_)));
+        held.filter(|&held| self.state.virtual_object(held).is_some())
+    }
+
     /// Guards for whatever the back edges know of a value and the entry neither knows nor contradicts.
     fn assume(&mut self, carried: Carried, back: Fact) {
+        if self.virtual_in(carried).is_some() {
+            return;
+        }
         let entry = self.state.fact(carried);
         let Some(kind) = back.kind.filter(|&kind| entry.and_then(|entry| entry.kind).is_none_or(|known| known == kind))
         else {
@@ -111,6 +126,7 @@ impl Translator<'_> {
 
     /// Ends the current path with a jump back to a loop's header.
     pub(super) fn repeat_loop(&mut self, header: &Header) {
+        self.require_unchanged(&header.meeting);
         let is_carried =
             |carried: &Carried| matches!(carried, Carried::Slot(_) | Carried::Remembered(Place::Global(_)));
         let state = &self.state;

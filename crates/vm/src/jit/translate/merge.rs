@@ -2,6 +2,7 @@
 
 use super::Translator;
 use super::state::{Held, Known, Place, Slot, State, payload_type};
+use super::virtuals::Virtual;
 use crate::ir::Kind;
 use crate::runtime::{self, Gc, Shape};
 use cranelift_codegen::ir::types::{I32, I64};
@@ -73,7 +74,7 @@ impl State {
         }
     }
 
-    fn held(&self, carried: Carried) -> Option<Held> {
+    pub(super) fn held(&self, carried: Carried) -> Option<Held> {
         match carried {
             Carried::Slot(index) => match self.slot(index) {
                 Slot::Held { known, .. } => Some(known.held),
@@ -95,6 +96,7 @@ pub(super) struct Meeting {
     pub block: Block,
     /// With each fact, the value if every path has the same one, so that it needs no parameter.
     pub facts: Vec<(Carried, Fact, Option<Held>)>,
+    pub virtuals: Vec<Virtual>,
     /// The fuel if every path has the same.
     pub fuel: Option<Value>,
     pub spent: i64,
@@ -140,15 +142,20 @@ impl Translator<'_> {
                 facts.push((carried, fact, shared));
             }
         }
+        let joined =
+            |object: &Virtual| paths[1..].iter().try_fold(object.clone(), |object, path| object.join(&path.state));
+        let virtuals = first.virtuals.iter().filter_map(joined).collect();
+        let restart = first.restart.clone().filter(|_| paths.iter().all(|path| path.state.restart == first.restart));
         let same_fuel = paths.iter().all(|path| (path.state.fuel, path.state.spent) == (first.fuel, first.spent));
         let (fuel, spent) = (same_fuel.then_some(first.fuel), first.spent);
         self.emit.is_cold = all_cold;
-        let meeting = Meeting { block: self.emit.block(), facts, fuel, spent };
+        let meeting = Meeting { block: self.emit.block(), facts, virtuals, fuel, spent };
         for path in paths {
             self.resume(path);
             self.go_to(&meeting);
         }
         self.open(&meeting);
+        self.state.restart = restart;
         Some(())
     }
 
@@ -185,6 +192,8 @@ impl Translator<'_> {
         self.emit.switch_to(block);
         self.state.slots.clear();
         self.state.remembered.clear();
+        self.state.restart = None;
+        self.state.virtuals.clone_from(&meeting.virtuals);
         for &(carried, Fact { kind, constant, shape, is_saved, is_in_frame }, shared) in &meeting.facts {
             let held = match (shared.or(constant.map(Held::Constant)), kind) {
                 (Some(held), _) => Some(held),

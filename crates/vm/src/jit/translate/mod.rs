@@ -2,7 +2,8 @@
 //!
 //! The translator walks a function in reverse postorder with a [`State`]: for each register, what is known of its value
 //! and where that value is. Guards add to what is known, so none is repeated. What holds at a loop's header depends on
-//! its back edges, so the whole unit is translated again until those stop teaching anything new (see [`loops`]).
+//! its back edges, so the whole unit is translated again until those stop teaching anything new (see [`loops`]),
+//! and until no object that was left unallocated turns out to escape (see [`virtuals`]).
 //!
 //! An instruction's fast path runs all its guards before it has any effect. So a failed guard can always start the
 //! instruction again, either in the interpreter or on the general path without leaving (see [`guards`]).
@@ -22,6 +23,8 @@ mod natives;
 mod numbers;
 mod objects;
 mod state;
+mod strings;
+mod virtuals;
 
 use super::backend::{Backend, unit_signature};
 use super::exit::{ExitFrame, Tally};
@@ -40,6 +43,7 @@ use rustc_hash::FxHashMap;
 use state::State;
 use std::cell::Cell;
 use std::rc::Rc;
+use virtuals::Escapes;
 
 /// The most instructions of a function that is inlined.
 pub(super) const LARGEST_INLINED: usize = 100;
@@ -49,6 +53,8 @@ const LARGEST_UNIT: usize = 25_000;
 const SLOTS_LIKE_AN_INSTRUCTION: usize = 16;
 /// How many times cold code takes the general path, beyond once for each instruction, before it is warm.
 const STEPS_UNTIL_WARM: usize = 40;
+/// This many steps on the general path take about a tenth as long as compiling one of Cranelift's instructions.
+const STEPS_LIKE_COMPILING: u64 = 16;
 
 /// How far the feedback is trusted.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -94,6 +100,7 @@ struct Knowledge {
     /// Numbers each inlined call: by its caller's number, its position, and which of the site's cases it is.
     activations: FxHashMap<(usize, usize, usize), usize>,
     loops: Loops,
+    escapes: Escapes,
 }
 
 /// A function that is being translated, inlined or not.
@@ -137,11 +144,11 @@ pub(super) fn translate(
     let mut knowledge = Knowledge::default();
     knowledge.analysis(request.code).ok_or("its control flow is too tangled")?;
     loop {
-        let translated = Translator::pass(machine, backend, link, request, &mut knowledge);
+        let (translated, has_no_escapes) = Translator::pass(machine, backend, link, request, &mut knowledge);
         if translated.facts.size > LARGEST_UNIT {
             return Err("it is too large");
         }
-        if knowledge.loops.end_pass() {
+        if knowledge.loops.end_pass() && has_no_escapes {
             return Ok(translated);
         }
     }
@@ -160,18 +167,20 @@ impl Knowledge {
 }
 
 impl<'a> Translator<'a> {
+    /// It also says whether every virtual object has stayed so.
     fn pass(
         machine: &'a mut Machine,
         backend: &'a Backend,
         link: &'a Link,
         request: &'a Request<'a>,
         knowledge: &'a mut Knowledge,
-    ) -> Translated {
+    ) -> (Translated, bool) {
         let Request { code, position, speculation, .. } = *request;
         let (emit, parameters) = Emitter::new(backend, link, unit_signature());
         let steps = Cell::new(STEPS_UNTIL_WARM + code.function().steps.len());
         let steps_until_warm = (speculation == Speculation::Cold).then_some(steps);
-        let tally = Rc::new(Tally { entry: (code.into(), position), failures: Cell::new(0), steps_until_warm });
+        let (failures, patience, is_stale) = Default::default();
+        let tally = Rc::new(Tally { entry: (code.into(), position), failures, steps_until_warm, patience, is_stale });
         let (exits, inlined, values) = Default::default();
         let (slots, managed) = (code.slots as usize, vec![code.instance.erased()]);
         let facts = UnitFacts { exits, slots, inlined_depth: 0, size: 0, tally, inlined, values, managed };
@@ -183,7 +192,7 @@ impl<'a> Translator<'a> {
             emit,
             base: parameters[1],
             depth: parameters[3],
-            attempt: Attempt::new(state.clone()),
+            attempt: Attempt::new(state.clone(), 0),
             state,
             scopes: vec![Scope { code, offset: 0, position, activation: 0 }],
             epilogue: None,
@@ -193,8 +202,10 @@ impl<'a> Translator<'a> {
         };
         translator.unit();
         translator.facts.size = translator.size();
-        let function = translator.emit.finish();
-        Translated { function, code: code.into(), position, facts: translator.facts, assumed: translator.assumed }
+        translator.facts.tally.patience.set(translator.facts.size as u64 * STEPS_LIKE_COMPILING);
+        let Self { emit, facts, assumed, knowledge, .. } = translator;
+        let (function, is_used) = emit.finish();
+        (Translated { function, code: code.into(), position, facts, assumed }, knowledge.escapes.end_pass(is_used))
     }
 
     /// What the unit has cost so far, in instructions.

@@ -1,14 +1,12 @@
-//! Arithmetic, and the joining of strings. The results must be those of [`crate::ir::Operator`]'s own functions.
+//! Arithmetic. The results must be those of [`crate::ir::Operator`]'s own functions.
 
 use super::Translator;
-use super::emit::Region;
 use super::flow::Answer;
 use super::state::{Held, Known};
 use crate::ir::{Checks, Kind, Kinds, Operand, Operator, Reciprocal, Register, UnaryOperator};
 use crate::jit::helpers;
-use crate::runtime::{Str, fuel_for_bytes};
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I32, I64};
+use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 impl Translator<'_> {
@@ -251,29 +249,6 @@ impl Translator<'_> {
             self.guard(is_finite, true);
         }
         result
-    }
-
-    pub(super) fn string_length(&mut self, string: Value) -> Value {
-        let length = self.emit.load(I32, Region::Header.at(string, Str::LENGTH_OFFSET));
-        self.emit.widen(length)
-    }
-
-    fn join(&mut self, left: Held, right: Held) -> Value {
-        const BYTES_PER_FUEL_LOG2: i64 = 4;
-        const _: () = assert!(
-            fuel_for_bytes(1 << BYTES_PER_FUEL_LOG2) == 1 && fuel_for_bytes((1 << BYTES_PER_FUEL_LOG2) - 1) == 0
-        );
-        self.tolerate();
-        let (left, right) = (self.emit.bits_of(left), self.emit.bits_of(right));
-        let lengths = [left, right].map(|string| self.string_length(string));
-        let length = self.emit.ins().iadd(lengths[0], lengths[1]);
-        let charge = self.emit.ins().ushr_imm_u(length, BYTES_PER_FUEL_LOG2);
-        self.state.fuel = self.emit.ins().isub(self.state.fuel, charge);
-        self.guard_fuel();
-        let link = self.emit.link_address();
-        let joined = self.emit.call_helper(helpers::join as *const (), &[link, left, right]);
-        self.guard(joined, true);
-        joined
     }
 
     /// A fuel check that the general path makes only to find out whether the fuel has run out.

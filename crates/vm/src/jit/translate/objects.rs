@@ -40,6 +40,9 @@ pub(super) fn grouped<Key: PartialEq, Item>(items: impl IntoIterator<Item = (Key
 impl Translator<'_> {
     /// A new object with all the fields of a class's first shape.
     pub(super) fn make_object(&mut self, shape: Gc<Shape>, fields: &[Known]) -> Option<Known> {
+        if let Some(object) = self.make_virtual(shape, fields) {
+            return Some(object);
+        }
         let address = self.allocate(Object::slot_offset(shape.inline_slots()))?;
         let object = Held::Typed(Kind::Object, address);
         self.store_shape(address, shape);
@@ -167,8 +170,9 @@ impl Translator<'_> {
             |this, access, object| {
                 let address = match (access, name) {
                     (&Access::At(_, location), _) => {
-                        let value = this.load_place(Place::Field(object.held, location), |this| {
-                            this.field_address(object.held, location)
+                        let value = this.virtual_field(object.held, location).unwrap_or_else(|| {
+                            let place = Place::Field(object.held, location);
+                            this.load_place(place, |this| this.field_address(object.held, location))
                         });
                         return this.write(output, value);
                     }
@@ -212,6 +216,23 @@ impl Translator<'_> {
         self.get_member(output, object, &accesses, None)
     }
 
+    /// If the store adds the field, `grown` is the shape that it leaves.
+    fn store_field(&mut self, object: Held, location: usize, value: Known, grown: Option<Gc<Shape>>) {
+        if self.store_virtual_field(object, location, value, grown).is_none() {
+            let field = self.field_address(object, location);
+            self.store_place(Place::Field(object, location), field, value);
+            if let Some(grown) = grown {
+                let address = self.emit.bits_of(object);
+                self.store_shape(address, grown);
+                // Any value that had the old shape may be this same object.
+                self.state.forget_shapes(|shape| grown.parent == Some(shape));
+            }
+        }
+        if grown.is_some() {
+            self.state.learn(object, Known { held: object, shape: grown });
+        }
+    }
+
     pub(super) fn set_field(&mut self, object: Operand, name: Name, value: Operand) -> Option<()> {
         let (object, stored) = (self.read(object), self.read(value));
         let grown =
@@ -223,18 +244,9 @@ impl Translator<'_> {
             |this, access, object| {
                 let address = this.emit.bits_of(object.held);
                 match *access {
-                    Access::At(_, location) => {
-                        let field = this.field_address(object.held, location);
-                        this.store_place(Place::Field(object.held, location), field, stored);
-                    }
+                    Access::At(_, location) => this.store_field(object.held, location, stored, None),
                     Access::Grow(grown) => {
-                        let location = Object::location(grown, grown.len() - 1);
-                        let field = this.field_address(object.held, location);
-                        this.store_place(Place::Field(object.held, location), field, stored);
-                        this.store_shape(address, grown);
-                        // Any value that had the old shape may be this same object.
-                        this.state.forget_shapes(|shape| grown.parent == Some(shape));
-                        this.state.learn(object.held, Known { shape: Some(grown), ..object });
+                        this.store_field(object.held, Object::location(grown, grown.len() - 1), stored, Some(grown));
                     }
                     Access::LookUp => {
                         let (field, shape) = this.looked_up_field(object);

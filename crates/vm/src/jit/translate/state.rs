@@ -2,6 +2,8 @@
 
 use super::Translator;
 use super::emit::{Address, Emitter, Region};
+use super::guards::Restart;
+use super::virtuals::Virtual;
 use crate::ir::{Kind, Layout, Operand, Register};
 use crate::runtime::memory::VALUE_BYTES;
 use crate::runtime::{self, Gc, GlobalCell, Shape};
@@ -96,6 +98,10 @@ pub(super) struct State {
     pub slots: Vec<Slot>,
     /// What some places are known to hold. Stores go straight through, so forgetting one is always safe.
     pub remembered: Vec<(Place, Known)>,
+    /// The objects that have not been allocated, oldest first.
+    pub virtuals: Vec<Virtual>,
+    /// The latest exit for guards on the way here.
+    pub restart: Option<Restart>,
     /// The fuel that remains is `fuel` less `spent`, so straight-line code only changes a constant.
     pub fuel: Value,
     pub spent: i64,
@@ -103,7 +109,8 @@ pub(super) struct State {
 
 impl State {
     pub fn in_frame(slots: usize, fuel: Value) -> Self {
-        Self { slots: vec![Slot::InFrame { kind: None, shape: None }; slots], remembered: Vec::new(), fuel, spent: 0 }
+        let slots = vec![Slot::InFrame { kind: None, shape: None }; slots];
+        Self { slots, remembered: Vec::new(), virtuals: Vec::new(), restart: None, fuel, spent: 0 }
     }
 
     pub fn slot(&self, index: usize) -> Slot {
@@ -124,6 +131,7 @@ impl State {
             }
         }
         self.remembered.iter_mut().for_each(|(_, known)| change(known));
+        self.virtuals.iter_mut().flat_map(|object| &mut object.fields).for_each(|field| change(&mut field.known));
     }
 
     /// Records what a guard has shown, for every copy of the value.
@@ -233,7 +241,7 @@ impl Translator<'_> {
     /// Reads one of the unit's slots, loading it if need be.
     pub(super) fn read_slot(&mut self, index: usize) -> Known {
         match self.state.slot(index) {
-            Slot::Held { known, .. } => known,
+            Slot::Held { known, .. } => self.state.with_virtual_shape(known),
             Slot::InFrame { kind, shape } => {
                 let known = Known { held: self.emit.load_value(self.slot_address(index), kind), shape };
                 self.state.put(index, Slot::Held { known, is_saved: true });
@@ -284,11 +292,12 @@ impl Translator<'_> {
     }
 
     /// Before a call: puts every value in its frame, where the collector and an exit find it, and lets go of the
-    /// machine registers. Constants can wait, since the unit keeps them alive and an exit fills them in.
+    /// machine registers. Constants and virtual objects of plain values can wait, since an exit fills them in.
     pub(super) fn save_all(&mut self) {
         for index in 0..self.state.slots.len() {
             if let Slot::Held { known, .. } = self.state.slots[index]
                 && known.held.constant().is_none()
+                && !(self.state.virtual_object(known.held).is_some() && self.state.needs_no_root(known.held))
             {
                 self.save(index);
                 self.state.slots[index] = Slot::InFrame { kind: known.held.kind(), shape: known.shape };

@@ -43,6 +43,13 @@ pub(crate) struct Gc<T>(NonNull<Managed<T>>);
 #[derive(Clone, Copy)]
 pub(crate) struct AnyGc(pub(super) NonNull<Managed<dyn Trace>>);
 
+#[cfg(feature = "jit")]
+impl AnyGc {
+    pub fn address(self) -> usize {
+        self.0.addr().get()
+    }
+}
+
 /// The memory for a managed value that is still to be made.
 pub(crate) struct Spare<T>(Box<MaybeUninit<Managed<T>>>);
 

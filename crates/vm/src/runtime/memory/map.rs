@@ -43,9 +43,13 @@ impl Key {
 
     #[inline(always)]
     fn is(self, other: Self) -> bool {
-        let same_text =
-            || self.value().as_string().zip(other.value().as_string()).is_some_and(|(one, other)| one.same_text(other));
-        self.hash == other.hash && self.kind == other.kind && (self.bits == other.bits || same_text())
+        if self.hash != other.hash || self.kind != other.kind {
+            return false;
+        }
+        match (self.value().as_string(), other.value().as_string()) {
+            (Some(one), Some(other)) => one == other || one.same_text(other),
+            _ => self.bits == other.bits,
+        }
     }
 }
 
@@ -151,15 +155,28 @@ impl Map {
         self.find(Key::of(key))
     }
 
+    /// It has no closures, since the optimiser leaves those as calls.
     #[inline(always)]
     fn find(self, key: Key) -> Option<usize> {
-        let entries = self.entries();
-        if self.table().is_empty() {
-            return entries.iter().position(|entry| entry.get().key.is(key));
+        let (entries, table) = (self.entries(), self.table());
+        if table.is_empty() {
+            for (position, entry) in entries.iter().enumerate() {
+                if entry.get().key.is(key) {
+                    return Some(position);
+                }
+            }
+            return None;
         }
-        let holds = |place: Place| place.hash == key.hash && entries[place.position as usize].get().key.is(key);
-        let position = self.table()[self.probe(key.hash, holds)].get().position;
-        (position != VACANT).then_some(position as usize)
+        let mut index = key.hash as usize;
+        loop {
+            let place = table[index & (table.len() - 1)].get();
+            // A vacant place has a position beyond any entry.
+            let entry = entries.get(place.position as usize)?;
+            if place.hash == key.hash && entry.get().key.is(key) {
+                return Some(place.position as usize);
+            }
+            index += 1;
+        }
     }
 
     #[inline]

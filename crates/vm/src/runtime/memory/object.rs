@@ -56,7 +56,7 @@ impl Object {
         }
     }
 
-    /// An object with a class's first shape and all of that shape's fields, if that needs no new run.
+    /// An object with all of a shape's fields, if they fit its cell and that needs no new run.
     #[inline(always)]
     pub fn try_new(heap: &mut Heap, shape: Gc<Shape>, fields: &[Value]) -> Option<Self> {
         if fields.len() != shape.len() || fields.len() > shape.inline_slots() {
@@ -64,6 +64,15 @@ impl Object {
         }
         // SAFETY: fresh memory of the right size, and the test above.
         Some(unsafe { Self::initialize(heap.bump(Self::slot_offset(shape.inline_slots()))?, shape, fields) })
+    }
+
+    /// As `try_new`, starting a new run if need be. It never collects, so it can pass the cap by its own size.
+    #[cfg(feature = "jit")]
+    pub fn new_without_collecting(heap: &mut Heap, shape: Gc<Shape>, fields: &[Value]) -> Option<Self> {
+        Self::try_new(heap, shape, fields).or_else(|| {
+            heap.refill(Heap::class_for(Self::slot_offset(shape.inline_slots()))?.0)?;
+            Self::try_new(heap, shape, fields)
+        })
     }
 
     /// As `try_new`, collecting if need be.
@@ -103,6 +112,12 @@ impl Object {
     pub fn location(shape: Gc<Shape>, slot: usize) -> usize {
         slot.checked_sub(shape.inline_slots())
             .map_or(Self::slot_offset(slot), |beyond| beyond * VALUE_BYTES + Self::IN_OVERFLOW)
+    }
+
+    /// The field at a [`Object::location`], unless that is in the overflow buffer.
+    #[cfg(feature = "jit")]
+    pub fn inline_slot_at(location: usize) -> Option<usize> {
+        (location & Self::IN_OVERFLOW == 0).then(|| (location - Self::slot_offset(0)) / VALUE_BYTES)
     }
 
     /// The address for a [`Object::location`].

@@ -161,6 +161,11 @@ impl Stack {
         self.next_frame = self.next_frame.wrapping_sub(self.depth().min(1));
     }
 
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        self.next_frame = self.frames.as_mut_ptr();
+    }
+
     /// The index of a slot, which stays the same when the stack moves.
     #[inline(always)]
     pub fn index_of(&self, slot: *const Value) -> usize {

@@ -39,7 +39,7 @@ struct Buffer {
     capacity: usize,
 }
 
-const _: () = assert!(size_of::<Header>() <= sizes::HEADER && size_of::<Buffer>() <= sizes::HEADER);
+const _: () = assert!(size_of::<Header>() == sizes::HEADER && size_of::<Buffer>() == sizes::HEADER);
 
 handle! {
     /// Handles are equal if they are the same object; compare `bytes` for content.
@@ -48,6 +48,12 @@ handle! {
 
 impl Str {
     pub const LENGTH_OFFSET: usize = std::mem::offset_of!(Header, length);
+    pub const FLAGS_OFFSET: usize = std::mem::offset_of!(Header, flags);
+    /// Where the bytes start, in a string or in its buffer. Unless the string is empty, 16 can be read there.
+    pub const BYTES_OFFSET: usize = size_of::<Header>();
+    /// The flag of a string that holds the address of a buffer in place of its bytes.
+    pub const BUFFERED: u8 = BUFFERED;
+    pub const KNOWN_ASCII: u8 = KNOWN_ASCII;
 
     /// The bytes must be written before the string is read.
     #[inline(always)]
@@ -74,8 +80,7 @@ impl Str {
     pub fn join(self, machine: &mut Machine, right: &[u8]) -> Result<Self, Stop> {
         let left = self.bytes();
         let length = left.len() + right.len();
-        // Only a string that is being appended to again is worth room to spare.
-        if length >= BUFFERED_FROM && self.has(JOINED) && right.len() <= left.len() {
+        if self.joins_in_buffer(right) {
             return self.join_in_buffer(machine, right);
         }
         let string = Self::allocate(machine, length, length, JOINED)?;
@@ -87,13 +92,19 @@ impl Str {
         Ok(string)
     }
 
-    /// What `join` gives, if the result is short and needs no new run.
+    /// Only a string that is being appended to again is worth room to spare.
+    #[inline(always)]
+    fn joins_in_buffer(self, right: &[u8]) -> bool {
+        self.len() + right.len() >= BUFFERED_FROM && self.has(JOINED) && right.len() <= self.len()
+    }
+
+    /// What `join` gives, if that needs no new run and no new buffer.
     #[inline(always)]
     pub fn try_join(self, heap: &mut super::Heap, right: Self) -> Option<Self> {
         let (left, right) = (self.bytes(), right.bytes());
         let length = left.len() + right.len();
-        if length >= BUFFERED_FROM {
-            return None;
+        if self.joins_in_buffer(right) {
+            return self.try_extend(heap, right);
         }
         let address = heap.bump(size_of::<Header>() + length)?;
         // SAFETY: fresh memory with room for both parts.
@@ -110,31 +121,63 @@ impl Str {
         }
     }
 
+    /// Its buffer, if that ends with this string and has room for one of this length.
+    #[inline(always)]
+    fn extensible_buffer(self, length: usize) -> Option<*mut Buffer> {
+        // SAFETY: a buffer is reachable through its strings.
+        self.buffer().filter(|&buffer| unsafe { (*buffer).filled == self.len() && (*buffer).capacity >= length })
+    }
+
+    /// Makes this fresh string the whole of a buffer, once that has been given more bytes.
+    ///
+    /// # Safety
+    /// The string's tail must have room for an address, and the buffer for the bytes, which must bring it to the
+    /// string's length.
+    #[inline(always)]
+    unsafe fn extend(self, buffer: *mut Buffer, bytes: &[u8]) -> Self {
+        // SAFETY: the caller's promise. Bytes past `filled` belong to no string yet.
+        unsafe {
+            copy_short(bytes, buffer.add(1).cast::<u8>().add((*buffer).filled));
+            (*buffer).filled = self.len();
+            self.tail::<*mut Buffer>().write(buffer);
+        }
+        self.header().flags.set(JOINED | BUFFERED);
+        self
+    }
+
+    #[inline(never)]
+    fn try_extend(self, heap: &mut super::Heap, right: &[u8]) -> Option<Self> {
+        let length = u32::try_from(self.len() + right.len()).ok()?;
+        let buffer = self.extensible_buffer(length as usize)?;
+        let address = heap.bump(size_of::<Header>() + size_of::<usize>())?;
+        // SAFETY: fresh memory of the right size, and a buffer that has room.
+        unsafe {
+            (address as *mut Header).write(Header { length, hash: Cell::new(0), flags: Cell::new(JOINED) });
+            Some(Self::from_address(address).extend(buffer, right))
+        }
+    }
+
     #[inline(never)]
     fn join_in_buffer(self, machine: &mut Machine, right: &[u8]) -> Result<Self, Stop> {
         let length = self.len() + right.len();
         // Until it has its buffer, this is a whole string as far as the collector can tell.
         let string = Self::allocate(machine, length, size_of::<usize>(), JOINED)?;
-        // SAFETY: a buffer is reachable through its strings. Bytes past `filled` belong to no string yet.
-        unsafe {
-            let extensible = |&buffer: &*mut Buffer| (*buffer).filled == self.len() && (*buffer).capacity >= length;
-            let buffer = match self.buffer().filter(extensible) {
-                Some(buffer) => buffer,
-                None => {
-                    machine.keep(string);
-                    let capacity = length + length.min(machine.heap.room() / 4);
-                    let buffer = machine.allocate(size_of::<Buffer>() + capacity)? as *mut Buffer;
+        let buffer = match self.extensible_buffer(length) {
+            Some(buffer) => buffer,
+            None => {
+                machine.keep(string);
+                let capacity = length + length.min(machine.heap.room() / 4);
+                let buffer = machine.allocate(size_of::<Buffer>() + capacity)? as *mut Buffer;
+                // SAFETY: fresh memory of the right size.
+                unsafe {
                     buffer.write(Buffer { filled: self.len(), capacity });
                     ptr::copy_nonoverlapping(self.bytes().as_ptr(), buffer.add(1).cast(), self.len());
-                    buffer
                 }
-            };
-            ptr::copy_nonoverlapping(right.as_ptr(), buffer.add(1).cast::<u8>().add(self.len()), right.len());
-            (*buffer).filled = length;
-            string.tail::<*mut Buffer>().write(buffer);
-        }
-        string.header().flags.set(JOINED | BUFFERED);
-        Ok(string)
+                buffer
+            }
+        };
+        // SAFETY: either buffer holds this string's bytes, and has room.
+        Ok(unsafe { string.extend(buffer, right) })
     }
 
     #[inline(always)]
@@ -184,10 +227,11 @@ impl Str {
         self.has(KNOWN_ASCII)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn same_text(self, other: Self) -> bool {
         let (one, another) = (self.bytes(), other.bytes());
         /// Whether texts of from one to two pieces have the same first and last piece.
+        #[inline(always)]
         fn same_ends<const PIECE: usize>(one: &[u8], another: &[u8]) -> bool {
             one.first_chunk::<PIECE>() == another.first_chunk() && one.last_chunk::<PIECE>() == another.last_chunk()
         }
@@ -241,6 +285,7 @@ unsafe fn copy_short(bytes: &[u8], destination: *mut u8) {
         1..4 => [0, length / 2, length - 1].into_iter().for_each(|start| piece(start, 1)),
         4..8 => [0, length - 4].into_iter().for_each(|start| piece(start, 4)),
         8..=16 => [0, length - 8].into_iter().for_each(|start| piece(start, 8)),
+        17..=32 => [0, length - 16].into_iter().for_each(|start| piece(start, 16)),
         _ => piece(0, length),
     }
 }

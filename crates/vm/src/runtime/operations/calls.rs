@@ -148,7 +148,7 @@ impl Machine {
     }
 
     /// The whole of a call that is known to reach this native, whose fuel check has been made. It records no feedback.
-    #[inline]
+    #[inline(always)]
     pub fn call_known_native(
         &mut self,
         frame: Activation,
@@ -162,14 +162,13 @@ impl Machine {
         result
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn call_native(&mut self, native: Gc<Native>, arguments: &[Value]) -> Result<Value, Stop> {
         match &native.body {
             NativeBody::Builtin(builtin) => {
                 let found = arguments.len();
-                let expected = found.clamp(builtin.least_arguments, builtin.most_arguments);
-                if found != expected {
-                    return Err(Fault::Arity { callee: native.into(), expected, found }.into());
+                if !(builtin.least_arguments..=builtin.most_arguments).contains(&found) {
+                    return Err(wrong_count(native, builtin, found));
                 }
                 let result = (builtin.run)(self, arguments);
                 if self.enforced_size.is_some() && builtin.price.is_some_and(|price| price.gives_input) {
@@ -181,7 +180,18 @@ impl Machine {
                 self.keep(native);
                 function(self, arguments)
             }
-            NativeBody::Missing => Err(Fault::UnknownNative(native.name.clone()).into()),
+            NativeBody::Missing => Err(unknown(native)),
         }
     }
+}
+
+#[cold]
+fn wrong_count(native: Gc<Native>, builtin: &Builtin, found: usize) -> Stop {
+    let expected = found.clamp(builtin.least_arguments, builtin.most_arguments);
+    Fault::Arity { callee: native.into(), expected, found }.into()
+}
+
+#[cold]
+fn unknown(native: Gc<Native>) -> Stop {
+    Fault::UnknownNative(native.name.clone()).into()
 }

@@ -57,11 +57,9 @@ impl Machine {
     }
 
     /// Drops the run's frames and tasks. Globals stay.
-    #[inline]
+    #[inline(always)]
     pub fn abandon(&mut self) {
-        while self.stack.depth() > 0 {
-            self.stack.pop();
-        }
+        self.stack.clear();
         if self.scheduler.current.is_some() || self.scheduler.deferred.is_some() || !self.scheduler.answers.is_empty() {
             self.abandon_tasks();
         }

@@ -8,11 +8,13 @@ use super::arguments::{self, Entries, array};
 use super::prices;
 use super::records;
 use crate::ir::price::Price;
-use crate::runtime::{Array, Builtin, Machine, Stop, Str, Value, View, fuel_for_bytes};
+use crate::ir::{Kind, Kinds};
+use crate::runtime::{Array, Builtin, Machine, Shortcut, Stop, Str, Value, View, fuel_for_bytes};
 
 pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::new("collections.len", 1, 1, |machine, given| Ok((machine.length(given[0])? as i64).into()))
-        .costing(prices::LENGTH),
+        .costing(prices::LENGTH)
+        .with_shortcut(Shortcut::Length { of: Kinds::of(&[Kind::Array, Kind::String]), as_float: false }),
     Builtin::new("collections.includes", 2, 2, |machine, given| {
         Ok(i64::from(includes(machine, array(given[0])?.iter(), given[1])?).into())
     })

@@ -7,14 +7,16 @@ use super::prices;
 use crate::ir::Kind;
 use crate::ir::price::Price;
 use crate::isa::casm::language::kind_name;
-use crate::runtime::{Builtin, Machine, Stop, Value, View};
+use crate::runtime::{Builtin, Machine, Shortcut, Stop, Value, View};
 
 pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::new("conv.chr", 1, 1, character).costing(prices::CHARACTER),
     Builtin::new("conv.ord", 1, 1, code_point).costing(prices::PARSE),
     Builtin::new("conv.to_str", 1, 1, |machine, given| Ok(arguments::string(machine, given[0])?.into()))
         .costing(Price::TO_TEXT),
-    Builtin::new("conv.to_int", 1, 1, to_int).costing(prices::TO_INT),
+    Builtin::new("conv.to_int", 1, 1, to_int)
+        .costing(prices::TO_INT)
+        .with_shortcut(Shortcut::Truncate { as_float: false }),
     Builtin::new("conv.to_float", 1, 1, to_float).costing(prices::PARSE),
     Builtin::new("conv.to_bool", 1, 1, to_bool).costing(prices::TO_BOOL),
     Builtin::new("conv.parse_int", 2, 2, parse_int).costing(prices::PARSE),

@@ -8,12 +8,14 @@ use super::arguments::{self, string, text};
 use super::collections::collect;
 use super::io::joined;
 use super::prices;
-use crate::runtime::{Builtin, Machine, Stop, Value, fuel_for_bytes};
+use crate::ir::{Kind, Kinds};
+use crate::runtime::{Builtin, Machine, Shortcut, Stop, Value, fuel_for_bytes};
 
 pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::new("str.concat", 0, Builtin::ANY, concat).costing(prices::CONCAT),
     Builtin::new("str.len", 1, 1, |machine, given| Ok((string(machine, given[0])?.len() as i64).into()))
-        .costing(prices::TEXT_LENGTH),
+        .costing(prices::TEXT_LENGTH)
+        .with_shortcut(Shortcut::Length { of: Kinds::only(Kind::String), as_float: false }),
     Builtin::new("str.contains", 2, 2, |machine, given| Ok(find(machine, given)?.is_some().into()))
         .costing(prices::SEARCH),
     Builtin::new("str.index_of", 2, 2, |machine, given| Ok(find(machine, given)?.map_or(-1, |at| at as i64).into()))
@@ -34,7 +36,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::new("str.to_lower", 1, 1, |machine, given| recase(machine, given[0], str::to_lowercase))
         .costing(prices::RECASE),
     Builtin::new("str.substring", 3, 3, substring).costing(prices::PART),
-    Builtin::new("str.char_at", 2, 2, char_at).costing(prices::PART),
+    Builtin::new("str.char_at", 2, 2, char_at).costing(prices::PART).with_shortcut(Shortcut::Character),
     Builtin::new("str.pad_left", 3, 3, |machine, given| pad(machine, given, Side::Left)).costing(prices::PAD),
     Builtin::new("str.pad_right", 3, 3, |machine, given| pad(machine, given, Side::Right)).costing(prices::PAD),
     Builtin::new("str.repeat", 2, 2, repeat).costing(prices::REPEAT),

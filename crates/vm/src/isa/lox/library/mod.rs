@@ -16,6 +16,7 @@ use self::values::{
     to_string, type_of,
 };
 use crate::ir::price::Price;
+use crate::ir::{Kind, Kinds};
 use crate::isa::Dialect;
 use crate::runtime::{Builtin, Shortcut, Stop, Value};
 
@@ -34,7 +35,7 @@ impl<const BOOK: bool> Library<BOOK> {
         Builtin::new("randint", 2, 2, randint::<BOOK>).costing(prices::integer(BOOK)),
         Builtin::new("len", 1, 1, len::<BOOK>)
             .costing(prices::length(BOOK))
-            .with_shortcut(Shortcut::Length { as_float: BOOK }),
+            .with_shortcut(Shortcut::Length { of: Kinds::of(&[Kind::String, Kind::Array, Kind::Map]), as_float: BOOK }),
         Builtin::new("cap", 1, 1, cap::<BOOK>).costing(prices::length(BOOK)),
         Builtin::new("list", 0, 3, list::<BOOK>).costing(prices::LIST),
         Builtin::new("map", 0, 0, map).costing(prices::MAP),
@@ -42,11 +43,13 @@ impl<const BOOK: bool> Library<BOOK> {
         Builtin::new("pop", 1, 1, pop).costing(prices::POP).with_shortcut(Shortcut::Pop),
         Builtin::new("delete", 2, 2, delete::<BOOK>).costing(prices::DELETE),
         Builtin::new("clear", 1, 1, clear).costing(prices::CLEAR),
-        Builtin::new("has", 2, 2, has).costing(prices::HAS),
-        Builtin::new("get", 2, 3, get).costing(prices::GET),
+        Builtin::new("has", 2, 2, has).costing(prices::HAS).with_shortcut(Shortcut::Has),
+        Builtin::new("get", 2, 3, get).costing(prices::GET).with_shortcut(Shortcut::Get),
         Builtin::new("keys", 1, 1, keys).costing(Price::KEYS),
         Builtin::new("values", 1, 1, values).costing(Price::ITEMS),
-        Builtin::new("to_int", 1, 1, to_int::<BOOK>).costing(prices::to_int(BOOK)),
+        Builtin::new("to_int", 1, 1, to_int::<BOOK>)
+            .costing(prices::to_int(BOOK))
+            .with_shortcut(Shortcut::Truncate { as_float: BOOK }),
         Builtin::new("to_double", 1, 1, to_double).costing(prices::TO_DOUBLE),
         Builtin::new("to_string", 1, 1, to_string).costing(Price::TO_TEXT),
         Builtin::new("sqrt", 1, 1, sqrt).costing(Price::FLOAT).with_shortcut(Shortcut::SquareRoot),
