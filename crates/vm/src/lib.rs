@@ -49,9 +49,6 @@
 //! Both are on by default. `jit` compiles hot code to machine code, and `system` provides the capabilities that reach
 //! files, the network, programs and the environment.
 
-// The runtime keeps one layout in every build, with parts that only compiled code reads.
-#![cfg_attr(not(feature = "jit"), allow(dead_code))]
-
 mod api;
 mod assembly;
 mod bounds;

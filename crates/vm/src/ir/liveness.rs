@@ -31,6 +31,7 @@ impl Liveness {
     }
 
     /// What is live on arriving at each step.
+    #[cfg(feature = "jit")]
     pub fn before_each(&self, function: &Function) -> Vec<RegisterSet> {
         let mut sets = vec![RegisterSet::empty(function); function.steps.len()];
         for block in &self.graph.blocks {

@@ -60,6 +60,7 @@ pub(crate) struct Site {
     /// For a field of a map, the position at which it was last found.
     pub guess: Cell<u16>,
     /// For a call, how many of the interpreter's samples fell inside it.
+    #[cfg_attr(not(feature = "jit"), expect(dead_code, reason = "only the compiler reads it"))]
     pub heat: Cell<u16>,
     /// Its entries in the table of what has been seen.
     seen: std::ops::Range<u32>,
@@ -74,10 +75,12 @@ impl Site {
     /// It has met a case for which its kinds and shapes alone would suggest a fast path that does not apply.
     pub const UNUSUAL: u8 = 8;
     /// Compiled code has left here too often to speculate again.
+    #[cfg(feature = "jit")]
     pub const UNRELIABLE: u8 = 16;
     /// Compiled code may be entered here.
     pub const ENTRY: u8 = 32;
     /// The compiler has made this an entry once, and does not need to hear that it is hot.
+    #[cfg(feature = "jit")]
     pub const TRIED: u8 = 128;
 
     #[inline(always)]

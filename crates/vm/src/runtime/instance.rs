@@ -83,6 +83,7 @@ pub(crate) struct Instance {
     /// See [`quick::identity_kinds`].
     pub identity_kinds: ir::Kinds,
     /// Whether it can make an array that refuses some elements.
+    #[cfg_attr(not(feature = "jit"), expect(dead_code, reason = "only the compiler reads it"))]
     pub has_typed_arrays: bool,
     codes: OnceCell<Box<[Code]>>,
     names: OnceCell<Box<[Name]>>,

@@ -107,6 +107,7 @@ pub(crate) struct CompilerNote {
 }
 
 /// What came of offering a frame to compiled code.
+#[cfg_attr(not(feature = "jit"), expect(dead_code, reason = "only the compiler makes these"))]
 pub(crate) enum Entered {
     /// The interpreter must run the newest frame's next instruction on the general path.
     Step,

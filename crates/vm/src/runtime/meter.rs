@@ -134,6 +134,7 @@ impl Meter {
 
 impl super::Machine {
     /// Whether the fuel can run out.
+    #[cfg(feature = "jit")]
     pub fn is_metered(&self) -> bool {
         self.limits.fuel.is_some() || self.meter.remaining() < UNLIMITED / 2
     }

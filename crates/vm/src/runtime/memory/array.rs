@@ -4,6 +4,7 @@ use super::{Heap, Marker, VALUE_BYTES, handle};
 use crate::ir::{Kinds, TypeId, sizes};
 use crate::runtime::{Machine, Stop, Value};
 use std::cell::Cell;
+#[cfg(feature = "jit")]
 use std::mem::offset_of;
 use std::ptr;
 
@@ -28,8 +29,9 @@ handle! {
     Array(Header)
 }
 
+/// The layout, for compiled code.
+#[cfg(feature = "jit")]
 impl Array {
-    pub const HEADER_BYTES: usize = size_of::<Header>();
     pub const LENGTH_OFFSET: usize = offset_of!(Header, length);
     pub const ITEMS_OFFSET: usize = offset_of!(Header, items);
     pub const CAPACITY_OFFSET: usize = offset_of!(Header, capacity);
@@ -37,6 +39,10 @@ impl Array {
     /// The header's last eight bytes in a new array, with their offset.
     pub const FRESH_TAIL: (usize, u64) =
         (offset_of!(Header, element), UNTYPED as u64 | (Kinds::ALL.bits() as u64) << 32);
+}
+
+impl Array {
+    pub const HEADER_BYTES: usize = size_of::<Header>();
 
     /// The capacity of an array that is made for this many items in one cell, if it is.
     #[inline(always)]

@@ -83,14 +83,19 @@ handle! {
     Map(Header)
 }
 
+/// The layout, for compiled code.
+#[cfg(feature = "jit")]
 impl Map {
-    /// An empty map is this long: a length and a capacity of 0, and an aligned address that is never followed.
-    pub const BYTES: usize = size_of::<Header>();
     pub const LENGTH_OFFSET: usize = offset_of!(Header, length);
     pub const CAPACITY_OFFSET: usize = offset_of!(Header, capacity);
     pub const ENTRIES_OFFSET: usize = offset_of!(Header, entries);
     pub const ENTRY_BYTES: usize = size_of::<Entry>();
     pub const ENTRY_VALUE_OFFSET: usize = offset_of!(Entry, value);
+}
+
+impl Map {
+    /// An empty map is this long: a length and a capacity of 0, and an aligned address that is never followed.
+    pub const BYTES: usize = size_of::<Header>();
 
     pub fn new(machine: &mut Machine) -> Result<Self, Stop> {
         machine.refill(Self::BYTES)?;

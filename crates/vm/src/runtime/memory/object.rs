@@ -4,6 +4,7 @@ use super::{Gc, Heap, Marker, VALUE_BYTES, handle};
 use crate::ir::sizes;
 use crate::runtime::{Class, Code, Machine, Name, Shape, Stop, Value};
 use std::cell::Cell;
+#[cfg(feature = "jit")]
 use std::mem::offset_of;
 use std::ptr::{self, NonNull};
 
@@ -28,10 +29,14 @@ fn overflow_capacity(fields: usize) -> usize {
     if fields == 0 { 0 } else { fields.next_power_of_two().max(4) }
 }
 
+/// The layout, for compiled code.
+#[cfg(feature = "jit")]
 impl Object {
     pub const SHAPE_OFFSET: usize = offset_of!(ObjectHeader, shape);
     pub const OVERFLOW_OFFSET: usize = offset_of!(ObjectHeader, overflow);
+}
 
+impl Object {
     pub const IN_OVERFLOW: usize = 1;
 
     /// The offset of an inline slot, which is also the size of an object with this many.
@@ -217,9 +222,13 @@ handle! {
     Closure(ClosureHeader)
 }
 
+/// The layout, for compiled code.
+#[cfg(feature = "jit")]
 impl Closure {
     pub const CODE_OFFSET: usize = offset_of!(ClosureHeader, code);
+}
 
+impl Closure {
     /// The offset of a capture, which is also the size of a closure with this many.
     #[inline(always)]
     pub const fn capture_offset(index: usize) -> usize {
@@ -313,11 +322,15 @@ handle! {
     Bound(BoundHeader)
 }
 
+/// The layout, for compiled code.
+#[cfg(feature = "jit")]
 impl Bound {
-    pub const BYTES: usize = size_of::<BoundHeader>();
-
     pub const RECEIVER_OFFSET: usize = offset_of!(BoundHeader, receiver);
     pub const METHOD_OFFSET: usize = offset_of!(BoundHeader, method);
+}
+
+impl Bound {
+    pub const BYTES: usize = size_of::<BoundHeader>();
 
     /// A bound method, if that needs no new run.
     #[inline(always)]

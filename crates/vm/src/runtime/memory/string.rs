@@ -46,6 +46,8 @@ handle! {
     Str(Header)
 }
 
+/// The layout, for compiled code.
+#[cfg(feature = "jit")]
 impl Str {
     pub const LENGTH_OFFSET: usize = std::mem::offset_of!(Header, length);
     pub const FLAGS_OFFSET: usize = std::mem::offset_of!(Header, flags);
@@ -54,7 +56,9 @@ impl Str {
     /// The flag of a string that holds the address of a buffer in place of its bytes.
     pub const BUFFERED: u8 = BUFFERED;
     pub const KNOWN_ASCII: u8 = KNOWN_ASCII;
+}
 
+impl Str {
     /// The bytes must be written before the string is read.
     #[inline(always)]
     fn allocate(machine: &mut Machine, length: usize, tail_bytes: usize, flags: u8) -> Result<Self, Stop> {
