@@ -328,6 +328,17 @@ fn long_call_chains_are_analysed() {
 fn large_programs_are_analysed() {
     let repeated = |count, part: fn(usize) -> String| (0..count).map(part).collect::<String>();
     let programs = [
+        "class Job { init(size) { this.size = size; } run() { for (var i = 0; i < this.size; i = i + 1) {} } }"
+            .to_owned()
+            + &repeated(100, |nth| format!("Job({}).run();", 1000 + nth)),
+        "fun same(n) { return n; }".to_owned()
+            + &repeated(100, |nth| format!("for (var i = 0; i < same({}); i = i + 1) {{}}", 1000 + nth)),
+        repeated(500, |nth| {
+            let class = format!("class C{nth} {{ init() {{ this.sum = 0; }} add() {{ this.sum = this.sum + 1; }} }}");
+            format!(
+                "{class} {{ var c = C{nth}(); for (var i = 0; i < 99; i = i + 1) c.add(); if (c.sum != 99) exit(1); }}"
+            )
+        }),
         repeated(1000, |nth| format!("var i{nth} = 0; while (i{nth} < 9) i{nth} = i{nth} + 1;")),
         "class P { init(x) { this.x = x; } }".to_owned() + &repeated(4000, |nth| format!("P({nth});")),
         "var all = list();".to_owned()
@@ -344,14 +355,15 @@ fn keleusma_loops_over_its_own_arrays_nest_deeply() {
     let around = |body: String, level: u32| {
         let (counter, end) = (2 * level + 1, 2 * level + 2);
         format!(
-            "Const 0; SetLocal {counter}; Const 5; NewArray 1; Len; SetLocal {end}; \
+            "Const 0; SetLocal {counter}; Const 5; Dup; NewArray 2; Len; SetLocal {end}; \
             Loop; GetLocal {counter}; GetLocal {end}; CmpGe; BreakIf; {body}; \
             GetLocal {counter}; Const 1; Add; SetLocal {counter}; EndLoop"
         )
     };
-    let nest = (0..60).fold("GetLocal 0; Const 1; Add; SetLocal 0".to_owned(), around);
+    let nest = (0..40).fold("GetLocal 0; Const 1; Add; SetLocal 0".to_owned(), around);
     let program = format!(".fn main; Const 0; SetLocal 0; {nest}; GetLocal 0; Return");
-    on(&program, &["run"], "").expect_status(0).expect_stdout("1\n");
+    on(&program, &["check"], "").expect_status(0);
+    assert!(fuel_of(on(&program, &["bounds", "--json"], "")) > 1 << 40);
 }
 
 fn json_gives_places_as_objects() {

@@ -196,6 +196,21 @@ impl Sets {
         Possible { ints: old.ints.widen(grown.ints), floats: old.floats.widen(grown.floats), text, ..grown }
     }
 
+    /// As `widen`, but the first few times a range of numbers is only rounded outward, each time further. That is enough
+    /// for one that grows because a series of calls passes larger and larger constants.
+    pub fn widen_gently(&mut self, old: Possible, grown: Possible, times_before: u8) -> Possible {
+        const HEADROOM: [f64; 5] = [1.0, 1.0, 2.0, 16.0, 1024.0];
+        let (widened, numbers) = (self.widen(old, grown), grown.numbers());
+        let Some(headroom) = HEADROOM.get(usize::from(times_before)) else { return widened };
+        let outward = |end: f64| match end {
+            ..=0.0 => Some(0),
+            _ if end < Floats::EXACT => Some(((end.ceil() as u64).next_power_of_two() as f64 * headroom) as i128),
+            _ => None,
+        };
+        let low = outward(-numbers.low).map_or(Ints::ANY.low, |low| -low);
+        widened.within(Ints::between(low, outward(numbers.high).unwrap_or(Ints::ANY.high)))
+    }
+
     pub fn join(&mut self, one: Possible, other: Possible) -> Possible {
         self.strings.note(one.text);
         self.strings.note(other.text);

@@ -4,11 +4,12 @@
 
 use super::{Count, Possible, Sets};
 use crate::ir::{ClassId, FunctionId, Kind, Kinds, NameId};
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-/// In how many analyses of its function one step may enlarge something before limits are given up.
+/// In how many analyses of its function one step may enlarge one place, or its callees' arguments, before
+/// limits are given up.
 const PATIENCE: u8 = 8;
 
 /// One analysis of a function, for some of its calls.
@@ -103,9 +104,9 @@ pub(in crate::bounds) struct Store {
     /// The step that is being analysed, and the number of that analysis among all.
     pub current: (ContextId, u32, u32),
     /// For a step that has enlarged something: the last analysis in which it did, and how many there were.
-    growth: FxHashMap<(ContextId, u32), (u32, u8)>,
+    growth: FxHashMap<(ContextId, u32, Option<PlaceId>), (u32, u8)>,
     /// Contexts that have read what has changed since.
-    pub disturbed: Vec<ContextId>,
+    pub disturbed: IndexSet<ContextId, FxBuildHasher>,
 }
 
 impl Store {
@@ -165,16 +166,16 @@ impl Store {
         fields.values().fold(items, |all, &field| self.sets.join(all, field))
     }
 
-    /// `old` with `new` added, unless it covers that already.
-    pub fn enlarged(&mut self, old: Possible, new: Possible) -> Option<Possible> {
+    /// `old` with `new` added, unless it covers that already. Without a place, it is a callee's argument.
+    pub fn enlarged(&mut self, place: Option<PlaceId>, old: Possible, new: Possible) -> Option<Possible> {
         let joined = self.sets.join(old, new);
         if joined == old || old.is_nothing() {
             return (joined != old).then_some(joined);
         }
         let (context, position, analysis) = self.current;
-        let (last, times) = self.growth.entry((context, position)).or_insert((analysis, 1));
+        let (last, times) = self.growth.entry((context, position, place)).or_insert((analysis, 1));
         *times = times.saturating_add((std::mem::replace(last, analysis) != analysis).into());
-        Some(if *times > PATIENCE { self.sets.widen(old, joined) } else { joined })
+        Some(if *times > PATIENCE { self.sets.widen_gently(old, joined, *times - PATIENCE - 1) } else { joined })
     }
 
     pub fn write(&mut self, place: PlaceId, part: Part, value: Possible) {
@@ -186,7 +187,7 @@ impl Store {
             Part::Field(name) => contents.field(name),
             Part::Length => Possible::ints(super::Ints::up_to(contents.length)),
         };
-        let Some(new) = self.enlarged(old, value) else { return };
+        let Some(new) = self.enlarged(Some(place), old, value) else { return };
         let contents = &mut self.places[place.0 as usize];
         match part {
             Part::Items => contents.items = new,

@@ -200,7 +200,8 @@ impl Counting {
         // The blocks of this pass were told about the counter of the one before.
         let last = if std::mem::replace(&mut self.counter, counter) == counter { last } else { Possible::ANYTHING };
         let is_patient = self.passes < MOST_PASSES;
-        let is_counted = counter.is_some_and(is_tested) && self.depth.is_some_and(|depth| depth < MOST_TOTALLED);
+        let is_counted = counter.is_some_and(is_tested);
+        let has_totals = self.depth.is_some_and(|depth| depth < MOST_TOTALLED);
         sets.work += (changed.len() * (1 + self.limits.len() / 8)) as u64;
 
         let mut updates = Vec::new();
@@ -208,6 +209,7 @@ impl Counting {
             let (before, after) = (*self.start.get(variable), self.aligned(variable, back));
             let total = self
                 .drift(variable, back)
+                .filter(|_| has_totals)
                 .and_then(|drift| accumulated(self.entry.get(variable).value, after.value, drift, repeats));
             let grown = sets.join(before.value, total.map_or(after.value, |total| after.value.meet(total)));
             let is_unrolled = self.depth == Some(0)

@@ -199,7 +199,7 @@ impl World<'_> {
         }
         self.store.sets.work += arguments.len() as u64;
         for (position, &argument) in arguments.iter().enumerate() {
-            if let Some(enlarged) = self.store.enlarged(self.contexts[id].arguments[position], argument) {
+            if let Some(enlarged) = self.store.enlarged(None, self.contexts[id].arguments[position], argument) {
                 self.contexts.get(id).arguments[position] = enlarged;
                 self.contexts.disturb(id);
             }
@@ -230,7 +230,17 @@ impl World<'_> {
                 match walk.run(self) {
                     _ if self.is_exhausted() => return None,
                     Err(Wait(stale)) => *callees = stale,
-                    Ok(()) => self.finish(waiting.pop()?.0, waiting.last().map(|(caller, _)| caller.context)),
+                    Ok(()) => {
+                        let id = walk.context;
+                        self.finish(waiting.pop()?.0, waiting.last().map(|(caller, _)| caller.context));
+                        // A callee that feeds on its own stores settles now, or each round would take its callers too.
+                        if let Some((_, callees)) = waiting.last_mut()
+                            && self.store.disturbed.swap_remove(&id)
+                        {
+                            self.contexts.disturb(id);
+                            callees.push(id);
+                        }
+                    }
                 }
             }
             // Waiting until now lets many changes to the heap share one new analysis of each reader.
@@ -261,7 +271,10 @@ impl<'m> World<'m> {
             for (old, new) in old.iter_mut().zip(new) {
                 let joined = self.store.sets.join(*old, new);
                 has_grown |= joined != *old;
-                *old = if context.growths > PATIENCE { self.store.sets.widen(*old, joined) } else { joined };
+                *old = match context.growths.checked_sub(PATIENCE + 1) {
+                    Some(times) => self.store.sets.widen_gently(*old, joined, times),
+                    None => joined,
+                };
             }
         }
         (context.written, context.events, context.is_running) = (written, walk.events, false);
