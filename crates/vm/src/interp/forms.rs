@@ -157,6 +157,7 @@ forms! { |cursor|
     DivideIntoFloat => cursor.constant_with_float(Divide),
     OtherNumbers => cursor.other_numbers(),
     JoinStrings => cursor.join_strings(),
+    AddOrJoin => cursor.add_or_join(),
 
     NegateInt => cursor.negate_int(),
     NegateFloat => cursor.on_float(|float| -float),

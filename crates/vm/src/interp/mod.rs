@@ -67,16 +67,14 @@ fn run_after(machine: &mut Machine, mut result: Result<Option<Event>, Stop>) -> 
 
 fn run_until_disturbed(machine: &mut Machine, mut leave: Leave) -> Result<Event, Stop> {
     loop {
-        let event = match leave {
-            Leave::General => intercept_or_step(machine)?,
+        match leave {
+            Leave::General => match intercept_or_step(machine) {
+                Ok(None) => {}
+                Ok(Some(event)) => return Ok(event),
+                Err(stop) => return Err(stop),
+            },
             Leave::Stopped => return Err(native_stop(machine)),
-            Leave::Poll => {
-                poll(machine)?;
-                None
-            }
-        };
-        if let Some(event) = event {
-            return Ok(event);
+            Leave::Poll => poll(machine)?,
         }
         leave = forms::run_fast_forms(machine);
     }
@@ -119,18 +117,22 @@ fn step(machine: &mut Machine) -> Result<Option<Event>, Stop> {
     let (code, position, instance) = (frame.code(), frame.position, frame.code().instance);
     choose::fill_lookup(machine, frame);
     let (floor, collections) = (machine.meter.floor, machine.heap.collections);
-    let event = machine.step()?;
-    // A return can free a retired module, but only by collecting.
-    let is_alive = machine.heap.collections == collections || machine.instances.contains(&instance);
-    if is_alive && code.site(position).has(Site::CHANGED) {
-        choose::specialize(machine, code, position);
+    let learn = |machine: &Machine| {
+        // A return can free a retired module, but only by collecting.
+        let is_alive = machine.heap.collections == collections || machine.instances.contains(&instance);
+        if is_alive && code.site(position).has(Site::CHANGED) {
+            choose::specialize(machine, code, position);
+        }
+    };
+    match machine.step() {
+        Ok(None) => learn(machine),
+        result => return result.inspect(|_| learn(machine)),
     }
     // A slice that ends on the general path is a sample too.
     if machine.meter.floor < floor
-        && event.is_none()
         && let Some(compiler) = machine.compiler.clone()
     {
         compiler.sample(machine);
     }
-    Ok(event)
+    Ok(None)
 }

@@ -112,12 +112,18 @@ pub(super) struct Tally {
     pub entry: (CodeRef, usize),
     /// How often its speculation has failed.
     pub failures: Cell<u64>,
-    /// If it was compiled before there was feedback, how many more times it takes the general path before it is warm.
-    pub steps_until_warm: Option<Cell<usize>>,
-    /// How often one instruction takes the general path before compiling again would be worth it.
-    pub patience: Cell<u64>,
-    /// Whether the feedback has outgrown it, although none of its guards has failed.
-    pub is_stale: Cell<bool>,
+    /// Whether it was compiled before there was feedback.
+    pub is_cold: bool,
+    /// How many more times it may take the general path for cases that were not known when it was compiled.
+    pub patience: Cell<i64>,
+}
+
+impl Tally {
+    /// Whether the feedback has outgrown the unit, although none of its guards has failed.
+    #[inline]
+    pub fn is_stale(&self) -> bool {
+        self.patience.get() < 0
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -144,12 +150,12 @@ impl Exit {
     #[inline]
     pub fn note_general_step(&self) -> bool {
         let (unit, steps) = (&self.unit, self.general_steps.replace(self.general_steps.get() + 1));
-        let is_stale = match &unit.steps_until_warm {
-            Some(left) => left.replace(left.get().saturating_sub(1)) == 0,
-            None => steps >= unit.patience.get() && steps.is_multiple_of(STEPS_BETWEEN_LOOKS) && self.assign_blame(),
-        };
-        unit.is_stale.update(|was_stale| was_stale || is_stale);
-        unit.is_stale.get()
+        if unit.is_cold {
+            unit.patience.update(|patience| patience - 1);
+        } else if (steps + 1).is_multiple_of(STEPS_BETWEEN_LOOKS) && self.assign_blame() {
+            unit.patience.update(|patience| patience - STEPS_BETWEEN_LOOKS as i64);
+        }
+        unit.is_stale()
     }
 
     /// Blames the first guarded instruction that has met something new, and says whether there is one. The unit must

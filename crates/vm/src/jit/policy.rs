@@ -266,7 +266,7 @@ impl Jit {
 
     pub(super) fn learn_from(&self, machine: &mut Machine, departure: Departure<'_>) {
         let Departure::By(exit) = departure else { return self.note_missing_callee(machine) };
-        if !exit.reason.is_misspeculation() && !exit.unit.is_stale.get() {
+        if !exit.reason.is_misspeculation() && !exit.unit.is_stale() {
             return;
         }
         let unit = self.entries.borrow().get(&exit.unit.entry).cloned();
@@ -276,7 +276,7 @@ impl Jit {
         // Compile again once the exits have cost about a tenth as much as that will.
         let tolerated = if self.policy.is_eager { 3 } else { 20 + unit.facts.size as u64 / 8 };
         exit.unit.failures.update(|failures| failures + 1);
-        if exit.unit.failures.get() < tolerated && !exit.unit.is_stale.get() {
+        if exit.unit.failures.get() < tolerated && !exit.unit.is_stale() {
             return;
         }
         let mut histories = self.histories.borrow_mut();
@@ -296,7 +296,7 @@ impl Jit {
             }
         }
         if let Some(history) = histories.get_mut(&unit.code) {
-            history.failures += u32::from(!exit.unit.is_stale.get());
+            history.failures += u32::from(!exit.unit.is_stale());
             history.is_warm = true;
         }
         drop(histories);

@@ -23,6 +23,7 @@ const TEXTS: &[&str] = &[
 ];
 const KEYS: &[&str] =
     &["nil", "true", "0", "-0.0", "1.5", r#""""#, r#""a""#, r#""b""#, r#""abcdefghijklmnop""#, "long"];
+const SUMMANDS: &[&str] = &[r#""a""#, "1", "2.5", "long", "4611686018427387904", "-0.0", "3"];
 const FLOATS: &[&str] = &["2.5", "0.0", "-0.0", "-0.5", "-2.5", "9007199254740993.0", "-9223372036854775808.0"];
 
 /// An expression in `x`, and the values for it.
@@ -30,7 +31,7 @@ fn expressions() -> Vec<(String, &'static [&'static str])> {
     let on_keys = ["has(small, x)", "has(large, x)", "get(small, x)", "get(large, x, 7)"];
     let on_texts = ["len(x)", r#"(x + "z")[len(x)]"#, r#"(x + "z")[0]"#, "long + x", "grown = grown + x"];
     let comparisons = TEXTS.iter().map(|text| (format!("x == {}", text.replace(r#"" + ""#, "")), TEXTS));
-    let others = [(&on_keys[..], KEYS), (&on_texts, TEXTS), (&["to_int(x)"], FLOATS)];
+    let others = [(&on_keys[..], KEYS), (&on_texts, TEXTS), (&["to_int(x)"], FLOATS), (&["x + x"], SUMMANDS)];
     let others = others.into_iter().flat_map(|(all, values)| all.iter().map(move |text| (text.to_string(), values)));
     comparisons.chain(others).collect()
 }

@@ -14,12 +14,14 @@ pub(crate) fn exit_status(value: Value) -> i32 {
 
 impl Machine {
     /// Runs the newest frame's next instruction. Pass what comes of it to [`Machine::recover`] if it is a stop.
+    #[inline]
     pub fn step(&mut self) -> Result<Option<Event>, Stop> {
         let frame = self.stack.top().expect("a run has a frame");
         self.begin(frame);
         let result = self.perform(frame);
         self.end(&result);
-        result
+        // Passing the result on whole would copy it, and a wide copy of what was just written stalls.
+        if let Ok(None) = result { Ok(None) } else { result }
     }
 
     fn perform(&mut self, frame: Activation) -> Result<Option<Event>, Stop> {
@@ -144,7 +146,7 @@ impl Machine {
     /// Hands a result to the caller of a function whose frame is gone.
     #[inline]
     pub fn returned(&mut self, value: Value) -> Result<Option<Event>, Stop> {
-        if self.stack.depth() == 0 {
+        if self.stack.is_empty() {
             return self.end_task(Ok(value));
         }
         self.resume_with(value);

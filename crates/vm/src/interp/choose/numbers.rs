@@ -84,7 +84,10 @@ impl Choice<'_> {
         }
         let joins = operator == Operator::Add && (self.rules.joins.contains(Kind::String) || self.rules.joins_text);
         let has_met_strings = self.kinds.iter().all(|kinds| kinds.contains(Kind::String));
-        self.operands(left, right).filter(|_| joins && has_met_strings).map(|_| JoinStrings)
+        let numbers = self.kinds[0].intersection(self.kinds[1]).intersection(Kinds::NUMBERS);
+        self.operation.pair = numbers.bits().into();
+        let form = if numbers.is_empty() || checks.infinity { JoinStrings } else { AddOrJoin };
+        self.operands(left, right).filter(|_| joins && has_met_strings).map(|_| form)
     }
 
     fn binary_on_ints(&mut self, operator: Operator, checks: Checks, left: Operand, right: Operand) -> Option<Form> {

@@ -66,7 +66,7 @@ fn kinds(bits: impl Into<u64>) -> Kinds {
 impl<'a> Cursor<'a> {
     #[inline(always)]
     pub fn new(machine: &'a mut Machine) -> Self {
-        assert!(machine.stack.depth() > 0);
+        assert!(!machine.stack.is_empty());
         // SAFETY: the assertion.
         let frame = unsafe { *machine.stack.next_frame.sub(1) };
         let fuel = machine.meter.credit - machine.meter.floor;

@@ -123,6 +123,19 @@ impl Cursor<'_> {
         self.give(joined)
     }
 
+    /// As `join_strings`, and also two numbers of one of the kinds in `pair`.
+    #[inline(always)]
+    pub fn add_or_join(&mut self) -> Option<()> {
+        let (left, right) = self.operands();
+        if !kinds(self.this().pair).contains(left.kind()) {
+            return self.join_strings();
+        }
+        match left.as_int() {
+            Some(left) => self.give(left.checked_add(right.as_int()?)?),
+            None => self.give(left.as_float()? + right.as_float()?),
+        }
+    }
+
     #[inline(always)]
     pub fn negate_int(&mut self) -> Option<()> {
         self.give(self.input().as_int()?.checked_neg()?)

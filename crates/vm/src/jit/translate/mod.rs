@@ -54,7 +54,7 @@ const SLOTS_LIKE_AN_INSTRUCTION: usize = 16;
 /// How many times cold code takes the general path, beyond once for each instruction, before it is warm.
 const STEPS_UNTIL_WARM: usize = 40;
 /// This many steps on the general path take about a tenth as long as compiling one of Cranelift's instructions.
-const STEPS_LIKE_COMPILING: u64 = 16;
+const STEPS_LIKE_COMPILING: usize = 16;
 
 /// How far the feedback is trusted.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -177,10 +177,8 @@ impl<'a> Translator<'a> {
     ) -> (Translated, bool) {
         let Request { code, position, speculation, .. } = *request;
         let (emit, parameters) = Emitter::new(backend, link, unit_signature());
-        let steps = Cell::new(STEPS_UNTIL_WARM + code.function().steps.len());
-        let steps_until_warm = (speculation == Speculation::Cold).then_some(steps);
-        let (failures, patience, is_stale) = Default::default();
-        let tally = Rc::new(Tally { entry: (code.into(), position), failures, steps_until_warm, patience, is_stale });
+        let (failures, patience, is_cold) = (Cell::new(0), Cell::new(0), speculation == Speculation::Cold);
+        let tally = Rc::new(Tally { entry: (code.into(), position), failures, is_cold, patience });
         let (exits, inlined, values) = Default::default();
         let (slots, managed) = (code.slots as usize, vec![code.instance.erased()]);
         let facts = UnitFacts { exits, slots, inlined_depth: 0, size: 0, tally, inlined, values, managed };
@@ -202,7 +200,11 @@ impl<'a> Translator<'a> {
         };
         translator.unit();
         translator.facts.size = translator.size();
-        translator.facts.tally.patience.set(translator.facts.size as u64 * STEPS_LIKE_COMPILING);
+        let patience = match is_cold {
+            true => STEPS_UNTIL_WARM + code.function().steps.len(),
+            false => translator.facts.size * STEPS_LIKE_COMPILING,
+        };
+        translator.facts.tally.patience.set(patience as i64);
         let Self { emit, facts, assumed, knowledge, .. } = translator;
         let (function, is_used) = emit.finish();
         (Translated { function, code: code.into(), position, facts, assumed }, knowledge.escapes.end_pass(is_used))

@@ -126,6 +126,11 @@ impl Stack {
     }
 
     #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.next_frame.cast_const() == self.first_frame()
+    }
+
+    #[inline(always)]
     fn frames(&self) -> &[Frame] {
         // SAFETY: the frames below `next_frame` are initialised.
         unsafe { &*ptr::slice_from_raw_parts(self.frames.as_ptr(), self.depth()) }
@@ -144,7 +149,8 @@ impl Stack {
 
     #[inline(always)]
     pub fn top(&self) -> Option<Activation> {
-        self.frames().last().map(Self::activation)
+        // SAFETY: the frames below `next_frame` are initialised. A slice of them would take a division.
+        (!self.is_empty()).then(|| Self::activation(unsafe { &*self.next_frame.sub(1) }))
     }
 
     /// Moves the newest frame to another of its instructions.
@@ -158,7 +164,7 @@ impl Stack {
 
     #[inline(always)]
     pub fn pop(&mut self) {
-        self.next_frame = self.next_frame.wrapping_sub(self.depth().min(1));
+        self.next_frame = self.next_frame.wrapping_sub(usize::from(!self.is_empty()));
     }
 
     #[inline(always)]
