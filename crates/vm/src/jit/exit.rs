@@ -221,6 +221,10 @@ pub(super) fn resume(
     let site = framed.first().map(|frame| frame.code.get().site(frame.position));
     machine.meter.position = site.map_or(0, |site| if has_begun { site.begun } else { site.reached }).into();
     machine.meter.credit = remaining + machine.meter.position;
+    // The objects that the exits have made may be all that a loop allocates. A fault may hold values that no frame does.
+    if machine.heap.collection_is_due(0) && !framed.is_empty() && !matches!(stop, Some(Stop::Fault(_))) {
+        machine.reserve(0)?;
+    }
     match (reason, stop) {
         (_, Some(stop)) => return Err(stop),
         (Reason::Call, _) => machine.enter(innermost.code.get(), innermost.base)?,

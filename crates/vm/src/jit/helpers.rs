@@ -96,6 +96,7 @@ unsafe fn completed(place: *const Value, fill: Fill, objects: &[Value]) -> Value
 }
 
 /// Makes the objects that compiled code did without. If memory has run out they are nil, and the run ends.
+#[inline(never)]
 fn make_objects(link: &Link, exit: &Exit) -> SmallVec<[Value; MOST_VIRTUAL_OBJECTS]> {
     let (mut objects, mut places) = (SmallVec::new(), link.virtual_fields.iter());
     for Recipe { shape, fields } in &exit.objects {
@@ -115,10 +116,16 @@ fn make_objects(link: &Link, exit: &Exit) -> SmallVec<[Value; MOST_VIRTUAL_OBJEC
 
 /// Completes the frames of an exit, and queues them for the interpreter. It gives the fuel that remains.
 pub(super) extern "C" fn record_exit(link: &Link, exit: &Exit, base: *mut Value, fuel: i64) -> i64 {
-    let objects = make_objects(link, exit);
-    for &(slot, fill) in &exit.fills {
-        // SAFETY: the slot is in one of the unit's frames, and the code has stored its part there.
-        unsafe { completed(base.add(slot), fill, &objects).store(base.add(slot)) };
+    let complete = |objects: &[Value]| {
+        for &(slot, fill) in &exit.fills {
+            // SAFETY: the slot is in one of the unit's frames, and the code has stored its part there.
+            unsafe { completed(base.add(slot), fill, objects).store(base.add(slot)) };
+        }
+    };
+    if exit.objects.is_empty() {
+        complete(&[])
+    } else {
+        complete(&make_objects(link, exit))
     }
     let (mut unwound, first) = (link.unwound.borrow_mut(), link.machine().stack.index_of(base));
     if unwound.is_empty() {

@@ -51,10 +51,6 @@ const MOST_CODE_BYTES: usize = 8 << 20;
 /// The most instructions and registers of a function that is compiled.
 const LARGEST_FUNCTION: usize = 10_000;
 const MOST_REGISTERS: u32 = 400;
-/// After this many failed speculations a function's unexplored code is compiled too, and after this many more it is
-/// compiled with no speculation at all.
-const FAILURES_BEFORE_CAUTION: u32 = 3;
-const FAILURES_BEFORE_GIVING_UP: u32 = 8;
 
 /// An entry is dropped if this many entries in a row average less fuel than it costs to go in and out.
 const ENTRIES_JUDGED: u32 = 256;
@@ -66,6 +62,7 @@ const FUEL_LIKE_AN_EXIT: i64 = 250;
 pub(super) struct History {
     pub compilations: u32,
     pub declined: Option<&'static str>,
+    /// How many of its units the program has outgrown.
     failures: u32,
     is_warm: bool,
     /// The loops for which nothing is assumed on entry.
@@ -160,15 +157,15 @@ impl Policy {
         is_metered: bool,
     ) -> Result<Request<'a>, &'static str> {
         let history = histories.get(&code.into());
-        let speculation = match history.map_or(0, |history| history.failures) {
-            _ if code.instance.retired.get() => return Err("its module has been replaced"),
-            _ if is_too_large(code) => return Err("it is too large"),
-            _ if self.code_bytes.get() > MOST_CODE_BYTES => return Err("the limit on compiled code has been reached"),
-            _ if self.is_eager && history.is_none_or(|history| !history.is_warm) => Speculation::Cold,
-            ..FAILURES_BEFORE_CAUTION => Speculation::Bold,
-            FAILURES_BEFORE_CAUTION..FAILURES_BEFORE_GIVING_UP => Speculation::Cautious,
-            _ => Speculation::None,
-        };
+        if code.instance.retired.get() {
+            return Err("its module has been replaced");
+        } else if is_too_large(code) {
+            return Err("it is too large");
+        } else if self.code_bytes.get() > MOST_CODE_BYTES {
+            return Err("the limit on compiled code has been reached");
+        }
+        let is_cold = self.is_eager && history.is_none_or(|history| !history.is_warm);
+        let speculation = if is_cold { Speculation::Cold } else { Speculation::Bold };
         history.and_then(|history| history.declined).map_or(Ok(()), Err)?;
         Ok(Request { code, position, speculation, is_metered, histories })
     }
@@ -205,6 +202,15 @@ impl Policy {
             if let Some(history) = histories.get_mut(&code) {
                 *history.exits.entry((position, exit.reason.describe())).or_default() += exit.count.get();
             }
+        }
+    }
+
+    /// The failed speculations after which a unit is compiled again. At first they cost about a tenth as much as that.
+    fn tolerated_exits(&self, unit: &Unit, failures: u32) -> u64 {
+        match self.is_eager {
+            // Nothing else holds this tier back from compiling.
+            true => 3 << (failures / 2).min(40),
+            false => (20 + unit.facts.size as u64 / 8) * u64::from(1 + failures),
         }
     }
 
@@ -273,13 +279,13 @@ impl Jit {
         let Some(unit) = unit.filter(|unit| Rc::ptr_eq(&unit.facts.tally, &exit.unit)) else {
             return;
         };
-        // Compile again once the exits have cost about a tenth as much as that will.
-        let tolerated = if self.policy.is_eager { 3 } else { 20 + unit.facts.size as u64 / 8 };
+        let mut histories = self.histories.borrow_mut();
+        let failures = histories.get(&unit.code).map_or(0, |history| history.failures);
+        let tolerated = self.policy.tolerated_exits(&unit, failures);
         exit.unit.failures.update(|failures| failures + 1);
         if exit.unit.failures.get() < tolerated && !exit.unit.is_stale() {
             return;
         }
-        let mut histories = self.histories.borrow_mut();
         for exit in unit.facts.exits.iter().filter(|exit| exit.count.get() * 4 >= tolerated) {
             let (code, position) = (exit.innermost.code, exit.innermost.position);
             match exit.reason {
@@ -296,11 +302,15 @@ impl Jit {
             }
         }
         if let Some(history) = histories.get_mut(&unit.code) {
-            history.failures += u32::from(!exit.unit.is_stale());
+            history.failures += u32::from(!exit.unit.is_cold);
             history.is_warm = true;
         }
         drop(histories);
         self.discard_unit(&unit);
+        // A function that keeps changing waits longer each time, so that compiling takes ever less of the run.
+        let code = unit.code.get();
+        code.urgency
+            .set(-(hot_at(code) / 2).saturating_mul(failures.try_into().unwrap_or(i32::MAX)).min(MOST_HEAT as i32));
     }
 }
 

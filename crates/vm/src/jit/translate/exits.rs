@@ -119,6 +119,8 @@ impl Translator<'_> {
         let scope = self.scope();
         let (instruction, site) = (scope.code.step(scope.position).instruction, scope.code.site(scope.position));
         instruction.each_read(|register| self.save(scope.offset + register));
+        // If a handler needs the output's old value, an exit must not fill that in over the new one.
+        instruction.output().inspect(|output| self.save(scope.offset + output.index()));
         self.save_all();
         let credit_field = self.emit.engine(&raw const self.machine.meter.credit);
         let credit = self.emit.add(self.state.fuel, i64::from(site.begun) - self.state.spent);

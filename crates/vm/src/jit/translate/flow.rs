@@ -4,7 +4,7 @@ use super::guards::Attempt;
 use super::loops::Header;
 use super::merge::Path;
 use super::state::{Known, Slot};
-use super::{Analysis, LARGEST_UNIT, Speculation, Translator};
+use super::{Analysis, LARGEST_UNIT, Translator};
 use crate::ir::flow::reverse_postorder;
 use crate::ir::{Instruction, Kind, Operand};
 use crate::jit::exit::Reason;
@@ -153,12 +153,11 @@ impl Translator<'_> {
         let block = walk.analysis.liveness.graph.block_of[position] as usize;
         match &walk.visited[block] {
             None => walk.arriving[block].extend(self.take_path()),
+            Some(Some(header)) if from < position => self.enter_loop_again(header),
             Some(Some(header)) => self.repeat_loop(header),
             // Nothing else reached the block, so it was not compiled.
             Some(None) => {
-                let may_learn = self.request.speculation == Speculation::Bold;
-                let exit =
-                    self.exit_block(&self.state.clone(), if may_learn { Reason::Unexplored } else { Reason::Planned });
+                let exit = self.exit_block(&self.state.clone(), Reason::Planned);
                 self.emit.jump(exit, &[]);
             }
         }
@@ -169,7 +168,7 @@ impl Translator<'_> {
         let scope = self.scope();
         let (step, site) = (scope.code.step(scope.position), scope.code.site(scope.position));
         self.attempt = Attempt::new(self.state.clone(), self.emit.effects);
-        if site.has(Site::UNRELIABLE) || self.request.speculation == Speculation::None {
+        if site.has(Site::UNRELIABLE) {
             self.tolerate();
         }
         self.state.spent += i64::from(step.cost.begin);

@@ -8,7 +8,6 @@
 use super::guards::Attempt;
 use super::merge::{Carried, Fact, Meeting};
 use super::state::{Held, Place};
-use super::virtuals::Virtual;
 use super::{Speculation, Translator};
 use crate::jit::exit::Reason;
 use crate::jit::helpers;
@@ -49,7 +48,7 @@ impl Translator<'_> {
         let (scope, histories) = (self.scope(), self.request.histories);
         let has_failed =
             histories.get(&scope.code.into()).is_some_and(|history| history.unreliable_loops.contains(&scope.position));
-        !has_failed && matches!(self.request.speculation, Speculation::Bold | Speculation::Cautious)
+        !has_failed && self.request.speculation == Speculation::Bold
     }
 
     /// Goes from the state on entry into the loop that starts at the current instruction.
@@ -57,10 +56,7 @@ impl Translator<'_> {
         let key = (self.scope().activation, self.scope().position);
         let gives_up = self.knowledge.loops.passes >= MOST_PASSES;
         let brought = self.knowledge.loops.brought.get(&key).cloned().filter(|_| !gives_up);
-        if let Some(brought) = brought.as_ref().filter(|_| self.may_assume_on_entry()) {
-            self.attempt = Attempt::leaving(self.state.clone(), Reason::LoopEntry);
-            brought.iter().for_each(|&(carried, fact)| self.assume(carried, fact));
-        }
+        brought.as_deref().inspect(|brought| self.assume_all(brought));
         let mut facts = Vec::new();
         for carried in self.state.carried() {
             let Some(entry) = self.state.fact(carried) else { continue };
@@ -86,11 +82,35 @@ impl Translator<'_> {
         }
         // A loop is hot even if it is entered by a rare path.
         self.emit.is_cold = false;
-        let virtuals = self.state.live_virtuals().into_iter().map(Virtual::in_loop).collect();
+        let virtuals = self.state.live_virtuals().into_iter().cloned().collect();
         let meeting = Meeting { block: self.emit.block(), facts, virtuals, fuel: None, spent: 0 };
         self.go_to(&meeting);
         self.open(&meeting);
         Header { key, meeting }
+    }
+
+    /// Ends the current path by coming, from an outer loop, to the inner one at which the unit was entered. That looks
+    /// like a back edge, but must not cost the inner loop what its own back edges know.
+    pub(super) fn enter_loop_again(&mut self, header: &Header) {
+        let loops = &mut self.knowledge.loops;
+        match loops.brought.get(&header.key).cloned() {
+            Some(brought) => self.assume_all(&brought),
+            None if loops.passes == 0 => {
+                loops.must_repeat = true;
+                self.emit.suspend();
+                return;
+            }
+            None => {}
+        }
+        self.repeat_loop(header);
+    }
+
+    fn assume_all(&mut self, brought: &[(Carried, Fact)]) {
+        if self.may_assume_on_entry() {
+            let outer = std::mem::replace(&mut self.attempt, Attempt::leaving(self.state.clone(), Reason::LoopEntry));
+            brought.iter().for_each(|&(carried, fact)| self.assume(carried, fact));
+            self.attempt = outer;
+        }
     }
 
     /// The stand-in that a register holds, if it holds one.

@@ -63,10 +63,6 @@ pub(super) enum Speculation {
     Cold,
     /// Instructions that have not run are exits, and so are failed guards.
     Bold,
-    /// Only failed guards are exits.
-    Cautious,
-    /// A failed guard takes the general path.
-    None,
 }
 
 pub(super) struct Request<'a> {

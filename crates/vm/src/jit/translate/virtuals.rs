@@ -8,7 +8,7 @@
 use super::Translator;
 use super::merge::Meeting;
 use super::state::{Held, Known, Slot, State};
-use crate::ir::{Kind, Layout};
+use crate::ir::Kind;
 use crate::jit::exit::{MOST_VIRTUAL_FIELDS, MOST_VIRTUAL_OBJECTS};
 use crate::runtime::{Gc, Object, Shape};
 use cranelift_codegen::ir::Value;
@@ -48,6 +48,16 @@ impl Virtual {
         self.stand_in == other.stand_in && self.shape == other.shape && same_fields
     }
 
+    /// Whether all that is known of it is known of the other too. A loop can have a second entry, so its back edges
+    /// need not have passed the guards that its first did.
+    fn follows_from(&self, other: &Self) -> bool {
+        let follows = |(own, other): (&Field, &Field)| {
+            [own.stored, other.known.held].contains(&own.known.held)
+                && own.known.shape.is_none_or(|shape| other.known.shape == Some(shape))
+        };
+        self.is_unchanged_in(other) && self.fields.iter().zip(&other.fields).all(follows)
+    }
+
     /// What is true of it on this path and another, unless the two have stored different things.
     pub fn join(mut self, other: &State) -> Option<Self> {
         let other = other.virtuals.iter().find(|other| self.is_unchanged_in(other))?;
@@ -55,15 +65,6 @@ impl Virtual {
             field.known = field.stored.into();
         }
         Some(self)
-    }
-
-    /// What is true of it throughout a loop that does not store to it.
-    pub fn in_loop(&self) -> Self {
-        let mut this = self.clone();
-        for Field { known, .. } in &mut this.fields {
-            known.shape = known.shape.filter(|shape| shape.class.layout == Layout::Fixed);
-        }
-        this
     }
 }
 
@@ -206,7 +207,7 @@ impl Translator<'_> {
             let has_moved = header.facts.iter().any(|&(carried, _, shared)| {
                 shared.is_some_and(|held| object.is(held)) && self.state.held(carried) != shared
             });
-            if has_moved || !self.state.virtuals.iter().any(|now| object.is_unchanged_in(now)) {
+            if has_moved || !self.state.virtuals.iter().any(|now| object.follows_from(now)) {
                 self.escape(object.stand_in);
             }
         }
