@@ -16,5 +16,6 @@ mod shortcuts;
 mod stack;
 mod sweeps;
 mod tables;
+mod tangles;
 mod temporaries;
 mod verifier;
