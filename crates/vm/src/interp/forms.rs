@@ -6,6 +6,7 @@
 //! 2. It takes only the cases that its site has recorded, wherever the JIT would speculate on the difference.
 //! 3. Anything long or rare goes in a function that is not inlined, and never hand that the cursor: once its address
 //!    is taken it leaves the machine registers, and everything takes half as long again.
+//!    In a release build, `run_fast_forms` must hardly touch the native stack.
 
 use super::fuse::{Fusion, Link};
 use super::handlers::{Cursor, Leave};
@@ -59,7 +60,7 @@ macro_rules! forms {
             use super::*;
             $(
                 #[cfg_attr(not(debug_assertions), inline(always))]
-                pub(super) fn $name($cursor: &mut Cursor<'_>) -> Option<()> {
+                pub(super) fn $name<const LINK: u8>($cursor: &mut Cursor<'_, LINK>) -> Option<()> {
                     $handler
                 }
             )*
@@ -67,10 +68,7 @@ macro_rules! forms {
                 #[cfg_attr(not(debug_assertions), inline(always))]
                 pub(super) fn $fused(cursor: &mut Cursor<'_>) -> Option<()> {
                     $first(cursor)?;
-                    $(
-                        cursor.link(Link::$link);
-                        $rest(cursor)?;
-                    )+
+                    $($rest(cursor.linked::<{ Link::$link as u8 }>())?;)+
                     Some(())
                 }
             )*
@@ -90,7 +88,6 @@ macro_rules! forms {
         pub(super) fn run_fast_forms(machine: &mut Machine) -> Leave {
             let mut cursor = Cursor::new(machine);
             loop {
-                cursor.link(Link::Then);
                 let done = match cursor.form() {
                     $(Form::$name => handler::$name(&mut cursor),)*
                     $(Form::$fused => handler::$fused(&mut cursor),)*
@@ -107,8 +104,7 @@ macro_rules! forms {
 macro_rules! jump_then {
     ($cursor:ident, $target:ident) => {{
         $cursor.jump()?;
-        $cursor.link(Link::Then);
-        if $cursor.form() == Form::$target { $target($cursor) } else { Some(()) }
+        if $cursor.form() == Form::$target { $target($cursor.linked::<{ Link::Then as u8 }>()) } else { Some(()) }
     }};
 }
 

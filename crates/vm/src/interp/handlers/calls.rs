@@ -9,7 +9,7 @@ use crate::runtime::code::Operation;
 use crate::runtime::memory::{Frame, VALUE_BYTES};
 use crate::runtime::{Activation, Closure, Code, Gc, Machine, Object, Value};
 
-impl<'a> Cursor<'a> {
+impl<'a, const LINK: u8> Cursor<'a, LINK> {
     /// Whether the stack has room for a callee's frame.
     #[inline(always)]
     fn has_room_for(&self, code: &Code) -> Option<()> {

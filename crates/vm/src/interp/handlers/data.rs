@@ -45,7 +45,7 @@ pub(super) fn find_in_map(heap: Option<&mut Heap>, map: Map, key: Value) -> Opti
     heap.map_or_else(|| map.position(key), |heap| map.find_or_add(heap, key))
 }
 
-impl Cursor<'_> {
+impl<const LINK: u8> Cursor<'_, LINK> {
     /// The global in `wide`.
     #[inline(always)]
     fn global(&self) -> Gc<GlobalCell> {

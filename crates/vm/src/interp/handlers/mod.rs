@@ -33,16 +33,19 @@ pub(super) enum Leave {
 }
 
 /// The state that is hot enough to live in machine registers.
-pub(super) struct Cursor<'a> {
+///
+/// `LINK` is the [`Link`] that says which operand of the next instruction is the latest output. Were it a field, the
+/// optimiser could choose between that output's address and another at run time, which keeps all of this in memory.
+#[repr(C)]
+pub(super) struct Cursor<'a, const LINK: u8 = { Link::Then as u8 }> {
     machine: &'a mut Machine,
     operation: *const Operation,
     base: *mut u8,
     /// The meter's credit, less its floor.
     fuel: i64,
     leave: Leave,
-    /// The latest output, and which operand it is. Both are known when a form is compiled, so they take no room.
+    /// The latest output. It is read only within a fused form, so it takes no room between forms.
     latest: Value,
-    link: Link,
 }
 
 /// The halves of a 64-bit field.
@@ -77,7 +80,6 @@ impl<'a> Cursor<'a> {
             fuel,
             leave: Leave::General,
             latest: Value::NIL,
-            link: Link::Then,
         }
     }
 
@@ -115,7 +117,9 @@ impl<'a> Cursor<'a> {
     pub fn straight_on(&self) -> (*const Operation, i64) {
         (self.operation.wrapping_add(1), self.fuel)
     }
+}
 
+impl<'a, const LINK: u8> Cursor<'a, LINK> {
     #[inline(always)]
     fn this(&self) -> &'a Operation {
         // SAFETY: verified code neither jumps nor runs out of its function. Only the general path rewrites operations.
@@ -155,24 +159,25 @@ impl<'a> Cursor<'a> {
 
     #[inline(always)]
     fn input(&self) -> Value {
-        if self.link == Link::Feeds { self.latest } else { self.get(self.this().second) }
+        if LINK == Link::Feeds as u8 { self.latest } else { self.get(self.this().second) }
     }
 
     /// The register in `wide`.
     #[inline(always)]
     fn right(&self) -> Value {
-        if self.link == Link::FeedsRight { self.latest } else { self.get(self.this().wide as u32) }
+        if LINK == Link::FeedsRight as u8 { self.latest } else { self.get(self.this().wide as u32) }
     }
 
-    /// Says which operand of the next instruction is the output of the last.
+    /// The same cursor, for an instruction that is linked in another way to the last.
     #[inline(always)]
-    pub fn link(&mut self, link: Link) {
-        self.link = link;
+    pub fn linked<const NEXT: u8>(&mut self) -> &mut Cursor<'a, NEXT> {
+        // SAFETY: the layout is C's, and no field depends on the link.
+        unsafe { &mut *std::ptr::from_mut(self).cast() }
     }
 
     #[inline(always)]
     fn stored<const SOURCE: bool>(&self) -> Value {
-        if self.link == Link::FeedsStored {
+        if LINK == Link::FeedsStored as u8 {
             return self.latest;
         }
         let pair = self.this().pair;

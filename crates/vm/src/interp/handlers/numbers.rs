@@ -33,7 +33,7 @@ fn on_numbers(operator: Operator, checks: Checks, left: Value, right: Value) -> 
     }
 }
 
-impl Cursor<'_> {
+impl<const LINK: u8> Cursor<'_, LINK> {
     #[inline(always)]
     fn right_int<const SOURCE: bool>(&self) -> Option<i64> {
         if SOURCE == CONSTANT { Some(self.this().wide as i64) } else { self.right().as_int() }

@@ -6,7 +6,7 @@ use crate::ir::Kind;
 use crate::runtime::memory::VALUE_BYTES;
 use crate::runtime::{Array, Map, Shortcut, Str, Value, quick};
 
-impl Cursor<'_> {
+impl<const LINK: u8> Cursor<'_, LINK> {
     /// The first argument of a native with a shortcut, which is in `second`. Unless `wide` is 0, the callee must be
     /// the native there. The high half of `pair` is the shortcut's own.
     #[inline(always)]
