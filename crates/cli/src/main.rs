@@ -19,7 +19,7 @@ mod swap;
 mod units;
 mod watch;
 
-use clap::{CommandFactory, FromArgMatches};
+use clap::FromArgMatches;
 use commands::Command;
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
@@ -36,6 +36,7 @@ fn parse() -> Command {
 
 /// Help is wrapped for a terminal, and keeps a line to each flag for `grep`.
 fn parse_here() -> Command {
-    let parser = if io::stdout().is_terminal() { Command::command() } else { Command::command().term_width(0) };
+    let parser = Command::parser_for(std::env::args_os().nth(1).as_deref());
+    let parser = if io::stdout().is_terminal() { parser } else { parser.term_width(0) };
     Command::from_arg_matches(&parser.get_matches()).unwrap_or_else(|error| error.exit())
 }

@@ -11,7 +11,8 @@ mod repl;
 mod run;
 
 use crate::failure::Failure;
-use clap::Parser;
+use clap::{Args, CommandFactory, Parser};
+use std::ffi::OsStr;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,6 +47,14 @@ pub enum Command {
 }
 
 impl Command {
+    /// Describing every subcommand is a large part of starting up, so `run` is described alone when it is the one.
+    pub fn parser_for(first_argument: Option<&OsStr>) -> clap::Command {
+        match first_argument.and_then(OsStr::to_str) {
+            Some("run") => clap::Command::new("cairn").subcommand(run::Run::augment_args(clap::Command::new("run"))),
+            _ => Self::command(),
+        }
+    }
+
     pub fn execute(self) -> Result<u8, Failure> {
         match self {
             Self::Run(command) => command.execute(),
