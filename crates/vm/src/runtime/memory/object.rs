@@ -194,14 +194,16 @@ impl Object {
         self.header().shape.set(smaller);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn trace(self, marker: &mut Marker) {
         let shape = self.shape();
         marker.managed(shape);
         let inline = shape.len().min(shape.inline_slots());
         // SAFETY: every field of the shape is initialised, and the overflow buffer exists if any lies there.
         unsafe {
-            (0..inline).rev().for_each(|slot| marker.value(self.tail::<Value>().add(slot).read()));
+            for slot in (0..inline).rev() {
+                marker.value(self.tail::<Value>().add(slot).read());
+            }
             if shape.len() > inline {
                 let overflow = self.header().overflow.get();
                 marker.memory(overflow as usize);
