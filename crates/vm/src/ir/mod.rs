@@ -4,6 +4,7 @@
 //! optimiser removes the copies, and the verifier turns the result into a [`Verified`] module, the only kind that runs.
 
 mod builder;
+pub(crate) mod charges;
 pub(crate) mod flow;
 mod instruction;
 mod kind;

@@ -19,10 +19,30 @@ const TEXTS: &[&str] = &[
     r#""abcdefghijklmno""#,
     r#""abcdefghijklmnp""#,
     r#""abcdefghijklmnop""#,
+    r#""abcdefghijklmnoq""#,
+    r#""abcdefghijklmnop" + "q""#,
+    r#""abcdefghijklmnopr""#,
+    r#""bbcdefghijklmnopq""#,
+    "longestFree",
+    r#"longestFree + """#,
+    r#"longestFree + "!""#,
     "long",
 ];
-const KEYS: &[&str] =
-    &["nil", "true", "0", "-0.0", "1.5", r#""""#, r#""a""#, r#""b""#, r#""abcdefghijklmnop""#, "long"];
+const KEYS: &[&str] = &[
+    "nil",
+    "true",
+    "0",
+    "-0.0",
+    "1.5",
+    r#""""#,
+    r#""a""#,
+    r#""b""#,
+    r#""abcdefghijklmnop""#,
+    r#""abcdefgh" + "ijklmnop""#,
+    "longestFree",
+    r#"longestFree + "!""#,
+    "long",
+];
 const SUMMANDS: &[&str] = &[r#""a""#, "1", "2.5", "long", "4611686018427387904", "-0.0", "3"];
 const FLOATS: &[&str] = &["2.5", "0.0", "-0.0", "-0.5", "-2.5", "9007199254740993.0", "-9223372036854775808.0"];
 
@@ -38,10 +58,11 @@ fn expressions() -> Vec<(String, &'static [&'static str])> {
 
 const PRELUDE: &str = r#"
     var long = ""; for (var i = 0; i < 30; i = i + 1) long = long + "0123456789";
+    var longestFree = ""; while (len(longestFree) < 255) longestFree = longestFree + "x";
     var grown = long; var small = map(); var large = map();
     small[nil] = 1; small[0] = nil; small["a"] = 3; small[long] = 4;
     for (var i = 0; i < 40; i = i + 1) large[i] = i;
-    large["b"] = false; large["abcdefghijklmnop"] = 5;
+    large["b"] = false; large["abcdefghijklmnop"] = 5; large[longestFree] = 6; large[longestFree + "!"] = 7;
 "#;
 
 #[test]
@@ -71,5 +92,17 @@ fn inline_forms_give_what_the_general_path_does() {
                 }
             });
         }
+    }
+}
+
+#[test]
+fn text_is_free_to_compare_until_it_is_long() {
+    for statement in ["a == b;", "m[a] = 1;", "has(m, a);"] {
+        let [short, longest_free, charged] = [1, 255, 256].map(|length| {
+            let text = "x".repeat(length);
+            let source = format!(r#"var a = "{text}"; var b = "{text}"; var m = map(); {statement}"#);
+            Setup::interpreted(None).run(&Module::load(source).unwrap()).0.fuel
+        });
+        assert_eq!((longest_free, charged), (short, short + 16), "{statement}");
     }
 }

@@ -12,12 +12,6 @@ use std::time::Instant;
 /// More than any run can use, and small enough that sums of it do not overflow.
 const UNLIMITED: i64 = 1 << 61;
 
-/// The extra fuel for reading or writing this much text. Work on elements costs one for each.
-#[inline(always)]
-pub(crate) const fn fuel_for_bytes(bytes: usize) -> u64 {
-    bytes as u64 / 16
-}
-
 pub(crate) struct Meter {
     pub credit: i64,
     pub position: i64,

@@ -26,6 +26,7 @@ mod scratch;
 mod text;
 mod value;
 
+pub(crate) use crate::ir::charges::{fuel_for_bytes, fuel_for_comparing};
 pub(crate) use class::{Class, Shape};
 pub(crate) use code::Code;
 pub(crate) use control::exit_status;
@@ -35,7 +36,6 @@ pub(crate) use instance::{GlobalCell, HostFunction, Instance, Native, NativeBody
 pub(crate) use language::*;
 pub(crate) use machine::*;
 pub(crate) use memory::{Activation, Array, Bound, Closure, Gc, Map, Name, Object, Str, ValueCell};
-pub(crate) use meter::fuel_for_bytes;
 pub(crate) use operations::{Prepared, quick};
 pub(crate) use pins::Pin;
 pub(crate) use real_time::Needs;

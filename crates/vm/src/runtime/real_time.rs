@@ -15,8 +15,6 @@ const INPUT_ITEMS: usize = 4096;
 const INPUT_NAMES: usize = 256;
 /// The smallest container, which limits how many the heap can hold.
 const LEAST_CONTAINER_BYTES: usize = 32;
-/// Text costs one unit of fuel for this many bytes.
-const TEXT_BYTES_PER_FUEL: usize = 16;
 const MOST_TEXT_BYTES: usize = 64 << 20;
 /// What an iteration with no bound is taken to need, until it has been seen to need more.
 const UNBOUNDED: Needs = Needs { fuel: 8192, stack_bytes: 16 << 10, recursion: 256, heap_bytes: 128 << 10 };
@@ -150,7 +148,7 @@ impl Machine {
         self.heap.take_reserve();
 
         let containers = (self.heap.threshold() / LEAST_CONTAINER_BYTES).min(needs.fuel.saturating_add(INPUT_ITEMS));
-        let text_bytes = needs.fuel.saturating_mul(TEXT_BYTES_PER_FUEL).saturating_add(INPUT_BYTES);
+        let text_bytes = needs.fuel.saturating_mul(crate::ir::charges::BYTES_PER_FUEL).saturating_add(INPUT_BYTES);
         self.scratch.stock(containers, text_bytes.min(MOST_TEXT_BYTES).min(self.heap.cap / 2));
         self.make_spare_classes();
         self.names.reserve(2 * INPUT_NAMES);

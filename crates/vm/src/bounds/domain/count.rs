@@ -1,5 +1,6 @@
 //! An upper bound on a size, which stays unknown once it is unknown or too large.
 
+use crate::ir::charges;
 use std::iter::Sum;
 use std::ops::{Add, AddAssign, Mul};
 
@@ -18,9 +19,18 @@ impl Count {
         (self != Self::UNKNOWN).then_some(self.0)
     }
 
-    /// Rounds down.
-    pub fn over(self, divisor: u64) -> Self {
-        self.known().map_or(self, |count| Self(count / divisor))
+    /// The fuel for reading or writing this many bytes.
+    pub fn fuel_for_bytes(self) -> Self {
+        self.charged(charges::fuel_for_bytes)
+    }
+
+    /// The fuel for comparing this many bytes.
+    pub fn fuel_for_comparing(self) -> Self {
+        self.charged(charges::fuel_for_comparing)
+    }
+
+    fn charged(self, charge: fn(usize) -> u64) -> Self {
+        self.known().and_then(|bytes| bytes.try_into().ok()).map_or(Self::UNKNOWN, |bytes| Self(charge(bytes)))
     }
 }
 

@@ -127,7 +127,11 @@ impl<'m> Walk<'m> {
     fn charge_for_test(&mut self, world: &mut World<'m>, test: &Test) {
         let (left, right) = (test.left.value, test.right.value);
         let is_equality = test.comparison == Comparison::Equal;
-        self.charge(if is_equality { world.equality_fuel(left, right) } else { left.text.min(right.text).over(16) });
+        self.charge(if is_equality {
+            world.equality_fuel(left, right)
+        } else {
+            left.text.min(right.text).fuel_for_comparing()
+        });
     }
 
     pub(super) fn compare(&mut self, world: &mut World<'m>, output: Register, test: Test) -> bool {
@@ -163,7 +167,10 @@ impl World<'_> {
         let records = Kinds::of(&[Kind::Map, Kind::Object]);
         let both_have_records = left.kinds.overlaps(records) && right.kinds.overlaps(records);
         let kinds = left.kinds.intersection(right.kinds).union(if both_have_records { records } else { Kinds::NONE });
-        let [left, right] = [left, right].map(|side| self.measure(side.only(kinds), Measure::Equality).fuel());
+        let [left, right] = [left, right].map(|side| {
+            let extent = self.measure(side.only(kinds), Measure::Equality);
+            extent.items + extent.bytes.fuel_for_comparing()
+        });
         // Only the left operand's keys are looked up, and one of them may be missing from the right.
         if self.compares_keys { left } else { left.min(right) }
     }

@@ -190,7 +190,7 @@ impl<'m> Walk<'m> {
         {
             // Bytes that are not UTF-8 can make one character as long as the whole string.
             let length = if unit == TextUnit::Bytes { Count(1) } else { container.text };
-            self.spend(length.over(16), layout::string(length));
+            self.spend(length.fuel_for_bytes(), layout::string(length));
             found = world.join(found, Possible::string(length));
         }
         self.charge_for_key(world, container, index);
@@ -202,7 +202,7 @@ impl<'m> Walk<'m> {
         if container.may_be(Kind::Map) && !indexing.map_keys.is_empty()
             || container.may_be(Kind::Object) && indexing.objects
         {
-            self.charge(key.text.over(16));
+            self.charge(key.text.fuel_for_comparing());
         }
     }
 
@@ -306,7 +306,7 @@ impl<'m> Walk<'m> {
             (GetIndex { .. }, &[container, index]) => self.get_index(world, container, index),
             (Length { .. }, &[value]) => {
                 let is_counted = indexing.string_length == Some(TextUnit::Characters);
-                self.charge(if is_counted { value.text.over(16) } else { Count::ZERO });
+                self.charge(if is_counted { value.text.fuel_for_bytes() } else { Count::ZERO });
                 Possible::ints(Ints::up_to(world.length_of(value)))
             }
             (NewObject { class, .. }, fields) => self.new_object(world, What::Object(class), fields),

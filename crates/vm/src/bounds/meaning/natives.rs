@@ -79,7 +79,7 @@ impl<'m> Walk<'m> {
         for &work in price.work {
             match work {
                 Work::Fuel(size) => self.charge(world.size(size, arguments)),
-                Work::Scan(size) => self.charge(world.size(size, arguments).over(16)),
+                Work::Scan(size) => self.charge(world.size(size, arguments).fuel_for_bytes()),
                 Work::Allocate(size) => self.allocate(world.size(size, arguments)),
                 Work::Write(position) => self.charge(world.text_of(nth(position)).fuel()),
                 Work::WriteAll => {
@@ -96,7 +96,7 @@ impl<'m> Walk<'m> {
                 Work::CopyOut => {
                     for &argument in arguments {
                         let names = world.measure(argument, Measure::Memory).items * world.longest_name;
-                        self.charge(world.measure(argument, Measure::Memory).fuel() + names.over(16) + 2);
+                        self.charge(world.measure(argument, Measure::Memory).fuel() + names.fuel_for_bytes() + 2);
                     }
                 }
                 Work::Duplicate(position) => {

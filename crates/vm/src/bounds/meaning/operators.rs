@@ -178,7 +178,7 @@ impl<'m> Walk<'m> {
             };
             result = Possible::string(self.string_length(world, &[left, right], length));
             let length = result.text.min(world.store.sets.strings.limit());
-            self.spend(writing + length.over(16), layout::string(length));
+            self.spend(writing + length.fuel_for_bytes(), layout::string(length));
         }
         if !rules.joins.contains(Kind::Array) || !left.may_be(Kind::Array) || !right.may_be(Kind::Array) {
             return result;

@@ -34,7 +34,7 @@ impl Extent {
     const UNKNOWN: Self = Self { items: Count::UNKNOWN, bytes: Count::UNKNOWN, depth: Count::UNKNOWN };
 
     pub fn fuel(self) -> Count {
-        self.items + self.bytes.over(16)
+        self.items + self.bytes.fuel_for_bytes()
     }
 
     fn most(self, other: Self) -> Self {

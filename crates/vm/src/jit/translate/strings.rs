@@ -4,16 +4,19 @@ use super::Translator;
 use super::emit::Region;
 use super::flow::Answer;
 use super::state::Held;
-use crate::ir::Kind;
+use crate::ir::charges::{BYTES_PER_FUEL, fuel_for_comparing};
+use crate::ir::{Kind, sizes};
 use crate::jit::helpers;
-use crate::runtime::{Str, fuel_for_bytes};
+use crate::runtime::Str;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 const WORD_BYTES: usize = 8;
+/// The longest constant that is compared inline. No string this short is buffered.
+const INLINE_TEXT_BYTES: usize = 2 * WORD_BYTES;
 
-const _: () = assert!(fuel_for_bytes(2 * WORD_BYTES) > 0, "a text that is free to compare fits two words");
+const _: () = assert!(fuel_for_comparing(INLINE_TEXT_BYTES) == 0 && INLINE_TEXT_BYTES < sizes::BUFFERED_FROM);
 
 impl Translator<'_> {
     pub(super) fn string_length(&mut self, string: Value) -> Value {
@@ -22,15 +25,12 @@ impl Translator<'_> {
     }
 
     pub(super) fn join(&mut self, left: Held, right: Held) -> Value {
-        const BYTES_PER_FUEL_LOG2: i64 = 4;
-        const _: () = assert!(
-            fuel_for_bytes(1 << BYTES_PER_FUEL_LOG2) == 1 && fuel_for_bytes((1 << BYTES_PER_FUEL_LOG2) - 1) == 0
-        );
+        const { assert!(BYTES_PER_FUEL.is_power_of_two()) };
         self.tolerate();
         let (left, right) = (self.emit.bits_of(left), self.emit.bits_of(right));
         let lengths = [left, right].map(|string| self.string_length(string));
         let length = self.emit.ins().iadd(lengths[0], lengths[1]);
-        let charge = self.emit.ins().ushr_imm_u(length, BYTES_PER_FUEL_LOG2);
+        let charge = self.emit.ins().ushr_imm_u(length, i64::from(BYTES_PER_FUEL.ilog2()));
         self.state.fuel = self.emit.ins().isub(self.state.fuel, charge);
         self.guard_fuel();
         let link = self.emit.link_address();
@@ -67,7 +67,7 @@ impl Translator<'_> {
     pub(super) fn equal_strings(&mut self, left: Held, right: Held) -> Answer {
         for (string, other) in [(left, right), (right, left)] {
             let constant = other.constant().and_then(|constant| constant.as_string());
-            if let Some(text) = constant.map(Str::bytes).filter(|text| fuel_for_bytes(text.len()) == 0) {
+            if let Some(text) = constant.map(Str::bytes).filter(|text| text.len() <= INLINE_TEXT_BYTES) {
                 return Answer::Is(self.has_text(string, text), true);
             }
         }

@@ -246,8 +246,15 @@ impl Str {
             2..4 => same_ends::<2>(one, another),
             4..8 => same_ends::<4>(one, another),
             8..=16 => same_ends::<8>(one, another),
+            17..=32 => same_ends::<16>(one, another),
             _ => self == other || one == another,
         }
+    }
+
+    /// Zero if it has not been needed yet.
+    #[inline(always)]
+    pub(super) fn known_hash(self) -> u32 {
+        self.header().hash.get()
     }
 
     #[inline]

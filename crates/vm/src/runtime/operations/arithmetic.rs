@@ -125,7 +125,7 @@ impl Machine {
                 Ok(comparison.holds(one, other))
             }
             (View::String(left), View::String(right), _) if rules.orders_strings => {
-                self.charge(fuel_for_bytes(left.len().min(right.len())))?;
+                self.charge(fuel_for_comparing(left.len().min(right.len())))?;
                 Ok(comparison.holds(left.bytes(), right.bytes()))
             }
             _ => Err(refused()),

@@ -80,7 +80,7 @@ impl Machine {
                 rules.mixed_equality && int as f64 == float
             }
             (View::String(left), View::String(right)) => {
-                self.charge(if left.len() == right.len() { fuel_for_bytes(left.len()) } else { 0 })?;
+                self.charge(if left.len() == right.len() { fuel_for_comparing(left.len()) } else { 0 })?;
                 left.same_text(right)
             }
             (View::Array(left), View::Array(right)) if by_content(Kind::Array) => {

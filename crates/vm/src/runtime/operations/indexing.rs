@@ -35,7 +35,7 @@ impl Machine {
     /// Finding a string key reads its text.
     #[inline]
     pub fn charge_for_key(&mut self, key: Value) -> Result<(), Stop> {
-        self.charge(key.as_string().map_or(0, |key| fuel_for_bytes(key.len())))
+        self.charge(key.as_string().map_or(0, |key| fuel_for_comparing(key.len())))
     }
 
     /// A string's length in some unit. Counting characters is charged, unless they are all ASCII.

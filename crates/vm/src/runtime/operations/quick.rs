@@ -36,13 +36,13 @@ pub(crate) fn equal_strings(left: Str, right: Str) -> Option<bool> {
     if left.len() != right.len() {
         return Some(false);
     }
-    (fuel_for_bytes(left.len()) == 0).then(|| left.same_text(right))
+    (fuel_for_comparing(left.len()) == 0).then(|| left.same_text(right))
 }
 
 /// The key, if it is of one of the allowed kinds and costs no fuel to find.
 #[inline(always)]
 pub(crate) fn free_key(allowed: Kinds, key: Value) -> Option<Value> {
-    let is_free = key.as_string().is_none_or(|key| fuel_for_bytes(key.len()) == 0);
+    let is_free = key.as_string().is_none_or(|key| fuel_for_comparing(key.len()) == 0);
     (allowed.contains(key.kind()) && is_free).then_some(key)
 }
 
