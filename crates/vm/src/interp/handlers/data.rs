@@ -42,7 +42,10 @@ fn get_other(machine: &Machine, [keys, indices]: Allowed, container: Value, inde
 /// The key's position, where `heap` lets a new key be added.
 #[inline(never)]
 pub(super) fn find_in_map(heap: Option<&mut Heap>, map: Map, key: Value) -> Option<usize> {
-    heap.map_or_else(|| map.position(key), |heap| map.find_or_add(heap, key))
+    match heap {
+        Some(heap) => map.find_or_add(heap, key),
+        None => map.position(key),
+    }
 }
 
 impl<const LINK: u8> Cursor<'_, LINK> {

@@ -4,7 +4,7 @@
 //! are keys by content, and any other value by its kind and bits, except that the two float zeros are one key.
 
 use super::string::HASHER;
-use super::{Heap, Marker, Str, handle};
+use super::{Heap, Marker, handle};
 use crate::ir::{Kind, sizes};
 use crate::runtime::{Machine, Stop, Value};
 use std::cell::Cell;
@@ -31,7 +31,10 @@ impl Key {
     #[inline(always)]
     fn of(value: Value) -> Self {
         let bits = if value.as_float() == Some(0.0) { 0 } else { value.bits() };
-        let hash = value.as_string().map_or_else(|| HASHER.hash_one(bits) as u32, Str::content_hash);
+        let hash = match value.as_string() {
+            Some(string) => string.content_hash(),
+            None => HASHER.hash_one(bits) as u32,
+        };
         Self { kind: value.kind(), hash, bits }
     }
 
@@ -155,8 +158,24 @@ impl Map {
     }
 
     /// The key's position in the order of insertion.
-    #[inline]
+    #[inline(always)]
     pub fn position(self, key: Value) -> Option<usize> {
+        match self.guess(key) {
+            None => self.search(key),
+            found => found,
+        }
+    }
+
+    /// Most searches for a string end at its hash's own place, with the very same string.
+    #[inline(always)]
+    fn guess(self, key: Value) -> Option<usize> {
+        let (hash, table) = (key.as_string()?.known_hash(), self.table());
+        let position = table.get(hash as usize & table.len().wrapping_sub(1))?.get().position as usize;
+        self.entries().get(position)?.get().key.value().is(key).then_some(position)
+    }
+
+    #[inline(never)]
+    fn search(self, key: Value) -> Option<usize> {
         self.find(Key::of(key))
     }
 
@@ -215,8 +234,16 @@ impl Map {
     }
 
     /// The key's position. A new key is added, with nil as its value, unless that needs a new run or a large buffer.
-    #[inline]
+    #[inline(always)]
     pub fn find_or_add(self, heap: &mut Heap, key: Value) -> Option<usize> {
+        match self.guess(key) {
+            None => self.search_or_add(heap, key),
+            found => found,
+        }
+    }
+
+    #[inline(never)]
+    fn search_or_add(self, heap: &mut Heap, key: Value) -> Option<usize> {
         let (key, position) = (Key::of(key), self.len());
         if let Some(position) = self.find(key) {
             return Some(position);
