@@ -22,6 +22,8 @@ fn help_has_examples() {
         assert!(stdout_of(&[command, "--help"]).contains(&format!("Examples:\n  cairn {command}")), "{command}");
     }
     assert!(stdout_of(&["--help"]).contains("Exit status:"));
+    // `run` has a parser of its own, which must not drift from the whole one.
+    assert_eq!(stdout_of(&["run", "--help"]), stdout_of(&["help", "run"]));
 }
 
 fn completions_know_the_flags() {
