@@ -6,6 +6,7 @@
 
 use super::memory::VALUE_BYTES;
 use super::{Gc, Instance, Machine};
+use crate::ir::charges::BYTES_PER_FUEL;
 use crate::ir::{ClassId, Layout};
 
 /// What is reserved for an input, on top of the program's own allocation.
@@ -148,7 +149,7 @@ impl Machine {
         self.heap.take_reserve();
 
         let containers = (self.heap.threshold() / LEAST_CONTAINER_BYTES).min(needs.fuel.saturating_add(INPUT_ITEMS));
-        let text_bytes = needs.fuel.saturating_mul(crate::ir::charges::BYTES_PER_FUEL).saturating_add(INPUT_BYTES);
+        let text_bytes = needs.fuel.saturating_mul(BYTES_PER_FUEL).saturating_add(INPUT_BYTES);
         self.scratch.stock(containers, text_bytes.min(MOST_TEXT_BYTES).min(self.heap.cap / 2));
         self.make_spare_classes();
         self.names.reserve(2 * INPUT_NAMES);

@@ -157,7 +157,7 @@ impl Map {
         index
     }
 
-    /// The key's position in the order of insertion.
+    /// The key's position in the order of insertion. Like [`Self::find`], it does without closures.
     #[inline(always)]
     pub fn position(self, key: Value) -> Option<usize> {
         match self.guess(key) {
